@@ -1,0 +1,192 @@
+"""What was seen of a set of systems."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..systems import System
+from .terms import Flags, Floats, Indices, TermGroup, dimension, term_groups
+from .validation import problems_of, refuse
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Records:
+    """Checked records of one system, a row each. Get them from `read_records` or `simulate`.
+
+    The arrays are read-only. `records[rows]` selects rows by slice, positions or mask.
+
+    Attributes:
+        system: the system that the rows were checked against.
+        time: age at failure, or when last seen working.
+        failed: whether the system failed.
+        lower: rows by components. The component lived past this; 0 says nothing.
+        upper: rows by components. It was dead by this; inf says nothing. If equal to `lower`, it
+            died exactly then.
+        candidates: rows by causes. Whether the cause may have been fatal.
+        masked: whether the row states its candidates.
+        count: identical systems in the row.
+        entry: age when observation began.
+        last_ok: start of the interval in which the system failed; NaN if `time` is exact.
+        extra: the other columns, as they were read.
+
+    Example:
+        >>> from fatalset.data import read_records
+        >>> table = pd.DataFrame({"time": [3.5, 8.0], "failed": ["a", "b"]})
+        >>> read_records(table, System("a & b"))
+        <Records: 2 rows, 2 failed and 0 working systems>
+    """
+
+    system: System
+    time: Floats
+    failed: Flags
+    lower: Floats
+    upper: Floats
+    candidates: Flags
+    masked: Flags
+    count: Indices
+    entry: Floats
+    last_ok: Floats
+    extra: pd.DataFrame
+    _numbers: Indices  # each row's place in its source, for messages
+    _place_word: str
+
+    def __post_init__(self) -> None:
+        for column in self._arrays().values():
+            column.flags.writeable = False
+
+    def _arrays(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+    @cached_property
+    def _terms(self) -> list[TermGroup]:
+        return term_groups(self)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: int | slice | ArrayLike) -> Self:
+        chosen: Any = rows if isinstance(rows, slice) else np.asarray(rows)
+        return self._take(np.atleast_1d(np.arange(len(self))[chosen]))
+
+    def _take(self, rows: Indices | Flags) -> Self:
+        arrays = {name: column[rows] for name, column in self._arrays().items()}
+        return replace(self, extra=self.extra.iloc[rows].reset_index(drop=True), **arrays)
+
+    def _place(self, row: int) -> str:
+        return f"{self._place_word} {self._numbers[row]}"
+
+    def _for_system(self, system: System) -> "Records":
+        """These rows as records of `system`, which may order or shock the components otherwise."""
+        if system is self.system or system == self.system:
+            return self
+        if set(system.components) != set(self.system.components):
+            raise ValueError(
+                f"the records are of {self.system!r}, whose components differ from {system!r}"
+            )
+        was = {name: i for i, name in enumerate(self.system.causes)}
+        lost = [i for name, i in was.items() if name not in system.causes]
+        named = (self.masked & self.candidates[:, lost].any(1)).nonzero()[0].tolist()
+        refuse(
+            dict.fromkeys(named, lambda _: "a candidate is no cause of this system"), self._place
+        )
+        moved = [was[name] for name in system.components]
+        candidates = np.column_stack(
+            [
+                self.candidates[:, was[name]] if name in was else ~self.masked
+                for name in system.causes
+            ]
+        )
+        lower, upper = self.lower[:, moved], self.upper[:, moved]
+        return checked(
+            replace(self, system=system, lower=lower, upper=upper, candidates=candidates)
+        )
+
+    def _by_fatal_cause(self) -> tuple[Self, Indices, Indices]:
+        """Each failed row once for each cause that can have been fatal, with that sole candidate.
+
+        Returns the new records, each of count 1, and the row and cause that each stands for. A
+        row's likelihood is the sum of theirs, unless failure times tie by rounding.
+        """
+        rows, causes = np.nonzero(self.candidates & self.failed[:, None])
+        sole = causes[:, None] == np.arange(len(self.system.causes))
+        ones = np.ones(len(rows), dtype=np.int64)
+        split = replace(self._take(rows), candidates=sole, masked=ones > 0, count=ones)
+        keep = split._dimensions() == self._dimensions()[rows]
+        return split._take(keep), rows[keep], causes[keep]
+
+    def _dimensions(self) -> Indices:
+        found = np.full(len(self), -1)
+        for group in self._terms:
+            if group.role != "entry":
+                found[group.rows] = dimension(group)
+        return found
+
+    def to_frame(self) -> pd.DataFrame:
+        """The records in the record format. `read_records` reads the result back the same."""
+        from .writing import to_frame
+
+        return to_frame(self)
+
+    def __repr__(self) -> str:
+        failed, working = self.count[self.failed].sum(), self.count[~self.failed].sum()
+        return f"<Records: {len(self):,} rows, {failed:,} failed and {working:,} working systems>"
+
+
+def assemble(
+    system: System,
+    time: ArrayLike,
+    failed: ArrayLike = True,
+    *,
+    lower: ArrayLike = 0.0,
+    upper: ArrayLike = np.inf,
+    candidates: ArrayLike | None = None,
+    masked: ArrayLike | None = None,
+    count: ArrayLike = 1,
+    entry: ArrayLike = 0.0,
+    last_ok: ArrayLike = np.nan,
+    extra: pd.DataFrame | None = None,
+    numbers: ArrayLike | None = None,
+    place_word: str = "row",
+) -> Records:
+    """Records from arrays, which broadcast and are copied. Pass the result through `checked`.
+
+    `masked` defaults to every failed row if there are `candidates`, and other rows' are ignored.
+    """
+    size = len(np.atleast_1d(time))
+
+    def column(values: ArrayLike, dtype: type, *width: int) -> Any:
+        return np.array(np.broadcast_to(values, (size, *width)), dtype=dtype, order="C")
+
+    if masked is None:
+        masked = False if candidates is None else failed
+    stated = column(masked, bool)
+    named = column(True if candidates is None else candidates, bool, len(system.causes))
+    counts = column(count, float)
+    with np.errstate(invalid="ignore"):
+        whole = counts.astype(np.int64)
+    return Records(
+        system,
+        column(time, float),
+        column(failed, bool),
+        column(lower, float, len(system.components)),
+        column(upper, float, len(system.components)),
+        named | ~stated[:, None],
+        stated,
+        whole if (whole == counts).all() else counts,  # a bad count stays, for `checked` to name
+        column(entry, float),
+        column(last_ok, float),
+        pd.DataFrame(index=range(size)) if extra is None else extra.reset_index(drop=True),
+        column(np.arange(1, size + 1) if numbers is None else numbers, np.int64),
+        place_word,
+    )
+
+
+def checked(records: Records) -> Records:
+    """The records, or a `ValueError` that lists each malformed or impossible row."""
+    refuse(problems_of(records), records._place)
+    return records
