@@ -1,0 +1,18 @@
+"""Sizes past which a table is refused, so that no file can exhaust time or memory."""
+
+MAX_FILE_BYTES = 1_000_000_000  # of a workbook: once unpacked
+MAX_ROWS = 10_000_000
+MAX_COLUMNS = 16_384
+MAX_CELLS = 100_000_000  # rows by columns, and rows by causes
+MAX_TITLE_ROWS = 100
+
+
+def check_size(rows: int, columns: int, what: str = "columns") -> None:
+    if columns > MAX_COLUMNS:
+        raise ValueError(f"the table has more {what} than the limit of {MAX_COLUMNS:,}")
+    if rows > MAX_ROWS:
+        raise ValueError(f"the table has more rows than the limit of {MAX_ROWS:,}")
+    if rows * columns > MAX_CELLS:
+        raise ValueError(
+            f"{rows:,} rows by {columns:,} {what} is past the limit of {MAX_CELLS:,} cells"
+        )

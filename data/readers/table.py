@@ -1,0 +1,140 @@
+"""Cells with their places in the source, and the problems found in them."""
+
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..terms import Flags, Floats, Indices
+from ..validation import Problems
+from .words import MISSING, fold
+
+
+class Column:
+    """A column as its distinct cells, so that each is parsed once.
+
+    Attributes:
+        label: the header as the source has it.
+        cells: the cells as the source has them.
+    """
+
+    def __init__(self, label: Hashable, cells: pd.Series) -> None:
+        self.label, self.cells = label, cells
+        self.name = str(label).strip()
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.cells.dtype.kind in "iuf"
+
+    @cached_property
+    def _factorized(self) -> tuple[Indices, list[Any]]:
+        try:
+            codes, distinct = pd.factorize(self.cells)
+        except TypeError:  # lists and sets have no hash
+            codes, distinct = pd.factorize(self.cells.astype(object).map(_hashable))
+        values = distinct.tolist()
+        if (codes < 0).any():
+            codes = np.where(codes < 0, len(values), codes)
+            values.append("")
+        return codes, values
+
+    @property
+    def codes(self) -> Indices:
+        """For each row, its place among the distinct cells."""
+        return self._factorized[0]
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """The distinct cells as trimmed text."""
+        return [x.strip() if type(x) is str else as_text(x) for x in self._factorized[1]]
+
+    @cached_property
+    def words(self) -> list[str]:
+        """The distinct cells, folded."""
+        return [fold(text) for text in self.texts]
+
+    @cached_property
+    def typed(self) -> Floats:
+        """The distinct cells that the source holds as numbers, not as text. NaN for others."""
+        values = self._factorized[1]
+        return np.array([np.nan if type(x) is str else _as_float(x) for x in values], dtype=float)
+
+    def text(self, row: int) -> str:
+        return self.texts[self.codes[row]]
+
+    def among(self, words: Collection[str]) -> Flags:
+        """For each row, whether its folded cell is one of `words`."""
+        return np.array([word in words for word in self.words], dtype=bool)[self.codes]
+
+    def vocabulary(self, most: int = 200) -> set[str]:
+        """The folded cells that are not blank; of a varied column, only the first distinct ones."""
+        return {fold(as_text(x)) for x in self._factorized[1][:most]} - MISSING
+
+    def take(self, rows: Indices) -> "Column":
+        return Column(self.label, self.cells.iloc[rows].reset_index(drop=True))
+
+
+@dataclass
+class Table:
+    """Columns under their headers.
+
+    Attributes:
+        numbers: each row's line in its file, or its row in a sheet or DataFrame.
+        from_file: whether extra columns still need their numbers parsed.
+        point_is_usual: whether 1.234 has a decimal point unless the table shows otherwise.
+        problems: what is wrong with each row, as far as it has been read.
+    """
+
+    columns: list[Column]
+    numbers: Indices
+    place_word: str
+    from_file: bool = False
+    point_is_usual: bool = True
+    problems: Problems = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def place(self, row: int) -> str:
+        return f"{self.place_word} {self.numbers[row]}"
+
+    def reject(self, bad: Flags, column: Column, reason: Callable[[int], str]) -> None:
+        """Note a problem with the column's cell in each bad row that has none yet."""
+
+        def worded(row: int) -> str:
+            return f"in column {column.name!r}, {reason(row)}"
+
+        for row in np.flatnonzero(bad).tolist():
+            self.problems.setdefault(row, worded)
+
+    def reject_cells(self, bad: Flags, column: Column, problem: str) -> None:
+        """`reject`, with a reason that follows the cell's text."""
+        self.reject(bad, column, lambda row: f"{shown(column.text(row))} {problem}")
+
+
+def shown(text: str) -> str:
+    return repr(text[:60]) + "..." * (len(text) > 60) if text else "a blank"
+
+
+def as_text(cell: Any) -> str:
+    if isinstance(cell, float | np.floating):
+        return "" if cell != cell else repr(float(cell)).removesuffix(".0")
+    if isinstance(cell, list | tuple | set | frozenset | np.ndarray):
+        return ";".join(map(as_text, np.ravel(np.array(list(cell), dtype=object)))) or "{}"
+    return str(cell).strip()
+
+
+def _hashable(cell: Any) -> Any:
+    return cell if pd.api.types.is_scalar(cell) or cell is None else as_text(cell)
+
+
+def _as_float(cell: Any) -> float:
+    if isinstance(cell, bool | np.timedelta64):
+        return np.nan
+    if not isinstance(cell, int | float | np.integer | np.floating | Decimal):
+        return np.nan
+    return float(cell) if abs(cell) < 1e308 else np.inf if cell > 0 else -np.inf

@@ -1,0 +1,80 @@
+"""Records as a table in the record format."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .readers.layout import COMPONENT_PREFIX, EXTRA_PREFIX, FORMAT
+from .readers.sets import parse_set
+from .readers.words import Names
+from .records import Records
+from .terms import Flags, Floats, label_rows
+
+
+def to_frame(records: Records) -> pd.DataFrame:
+    """The shortest spelling of the records that `read_records` reads back the same."""
+    system, time = records.system, records.time
+    dead = np.isfinite(records.upper)
+    alive = ~dead & (records.lower == time[:, None]) & (records.lower > 0)
+    autopsy = (dead | alive).all(1)
+
+    table: dict[Hashable, Any] = {"time": time.copy()}
+    table["status"] = np.array(["working", "failed"], dtype=object)[records.failed.astype(int)]
+    if autopsy.any():
+        table["failed"] = _sets(dead, autopsy, system.components)
+    if records.masked.any():
+        table["candidates"] = _sets(records.candidates, records.masked, system.causes)
+    for i, name in enumerate(system.components):
+        cells = _states(records.lower[:, i], records.upper[:, i], time, autopsy)
+        if cells is not None:
+            taken = name in FORMAT or name.startswith((COMPONENT_PREFIX, EXTRA_PREFIX))
+            table[COMPONENT_PREFIX * taken + name] = cells
+    if (records.count != 1).any():
+        table["count"] = records.count.copy()
+    if records.entry.any():
+        table["entry"] = records.entry.copy()
+    if not np.isnan(records.last_ok).all():
+        table["last_ok"] = records.last_ok.copy()
+    for label, values in records.extra.items():
+        table[f"{EXTRA_PREFIX}{label}" if label in FORMAT or label in table else label] = values
+    return pd.DataFrame(table)
+
+
+def _sets(members: Flags, stated: Flags, names: Sequence[str]) -> np.ndarray:
+    known = Names(names, "name")
+    nothing = next(text for text in ("none", "{}", ";") if parse_set(text, known) == [])
+    labels = label_rows(members & stated[:, None], stated)
+    example = np.zeros(labels.max() + 1, dtype=np.int64)
+    example[labels] = np.arange(len(labels))
+    every = np.array(names, dtype=object)
+    texts = [(";".join(every[members[row]]) or nothing) if stated[row] else "" for row in example]
+    return np.array(texts, dtype=object)[labels]
+
+
+def _states(lower: Floats, upper: Floats, time: Floats, autopsy: Flags) -> np.ndarray | None:
+    """A component's cells, or None if the `failed` column says it all."""
+    dead, bounded = np.isfinite(upper), lower > 0
+    failed, ok = ~bounded & (upper == time), bounded & ~dead & (lower == time)
+    needed = (dead | bounded) & ~(autopsy & (failed | ok))
+    if not needed.any():
+        return None
+    exact = lower == upper
+    if (exact == needed).all():
+        if (upper[exact] != 1).any():
+            return np.where(exact, upper, np.nan)
+        exact = np.zeros_like(exact)  # a column of ones would be taken for flags; 1..1 is not
+
+    def spelt(values: Floats) -> np.ndarray:
+        return np.array(list(map(repr, values.tolist())), dtype=object)
+
+    cells = np.full(len(time), "", dtype=object)
+    cells[needed & failed], cells[needed & ok] = "failed", "ok"
+    cells[exact] = spelt(upper[exact])
+    by, after = dead & ~bounded & ~failed, bounded & ~dead & ~ok
+    between = dead & bounded & ~exact
+    cells[by] = "<=" + spelt(upper[by])
+    cells[after] = ">" + spelt(lower[after])
+    cells[between] = spelt(lower[between]) + ".." + spelt(upper[between])
+    return cells
