@@ -1,0 +1,28 @@
+"""Lifetime families, and the likelihood of records as PyTensor Ops."""
+
+from .densities import (
+    autopsy_logp,
+    conditionally_lifemonitored_logp,
+    lifemonitored_logp,
+    log_likelihood,
+    masked_series_logp,
+    shock_logp,
+)
+from .families import Exponential, Gamma, LogLogistic, LogNormal, Normal, Weibull
+from .family import Family
+
+__all__ = [
+    "Exponential",
+    "Family",
+    "Gamma",
+    "LogLogistic",
+    "LogNormal",
+    "Normal",
+    "Weibull",
+    "autopsy_logp",
+    "conditionally_lifemonitored_logp",
+    "lifemonitored_logp",
+    "log_likelihood",
+    "masked_series_logp",
+    "shock_logp",
+]

@@ -1,0 +1,1 @@
+"""Numba code that evaluates a plan, with no knowledge of PyTensor."""
