@@ -1,0 +1,63 @@
+"""Models that end in an autopsy, with or without monitoring before it."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...data import Records
+from ...likelihoods.kinds import RecordKind, check_records, check_system
+from ...likelihoods.lifetimes import Lifetimes
+from ...systems import System
+from ...systems.names import Name, known_names, listing
+from ..observation.designs import Design
+from ..observation.inspection import CutSetPolicy, Policy
+from ..observation.lives import Lives
+from ..observation.recording import bounds_seen, examined, write_records
+from .lifetime_model import LifetimeModel
+from .parameters import Values
+
+
+class MonitoredModel(LifetimeModel):
+    """Failed systems are opened; `monitored` components are timed; `inspect` may add to them."""
+
+    _kind: ClassVar[RecordKind]
+
+    def __init__(
+        self,
+        system: System,
+        lifetimes: Lifetimes,
+        monitored: Iterable[Name] | None,
+        inspect: Policy | None,
+        **options: Any,
+    ) -> None:
+        super().__init__(system, lifetimes, **options)
+        check_system(system, self._kind)
+        given = () if monitored is None else monitored
+        self.monitored = known_names(given, system.components, "monitored component")
+        if inspect is not None and not callable(inspect):
+            raise TypeError(
+                "inspect must be a function from the sets known failed and known working to the "
+                f"components to inspect next, not {inspect!r}"
+            )
+        if inspect is not None and not self.monitored and not isinstance(inspect, CutSetPolicy):
+            raise ValueError("inspections follow a monitored failure, so name some in `monitored`")
+        self.inspect = inspect
+
+    def _check(self, records: Records) -> None:
+        check_records(records, self._kind, self.monitored, inspected=self.inspect is not None)
+
+    def _record(
+        self, lives: Lives, values: Values, design: Design, rng: np.random.Generator
+    ) -> Records:
+        watched = np.array([name in self.monitored for name in self.system.components])
+        opened = examined(lives, design, autopsy=True)
+        return write_records(lives, design, bounds_seen(lives, opened, watched, self.inspect))
+
+    def _observation(self) -> str:
+        parts = ["failure time and autopsy"]
+        if self.monitored:
+            parts.append(f"monitored: {listing(self.monitored)}")
+        if self.inspect is not None:
+            parts.append(f"inspections by {getattr(self.inspect, '__name__', self.inspect)}")
+        return "; ".join(parts)

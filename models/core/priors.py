@@ -1,0 +1,173 @@
+"""Priors: the defaults, and what can be read off a `pm.X.dist(...)`."""
+
+import inspect
+import math
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+from pymc.logprob.abstract import MeasurableOp
+from pymc.pytensorf import constant_fold
+from pytensor.graph import Constant, Variable, ancestors
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.op import RandomVariable
+
+from ...data import Records
+from ...likelihoods.family import Kind
+
+Tensor = Any
+
+
+def time_scale_of(records: Records) -> float:
+    """The mean recorded time, over the square root of the fraction of systems that failed.
+
+    With few failures, lives are somewhat past the recorded times if parts wear out, and past them
+    by the whole inverse fraction if hazards are constant. This lies midway on the log scale.
+    """
+    if not (records.time > 0).any():
+        return 1.0
+    systems = records.count[records.time > 0].sum(dtype=float)
+    failures = max(records.count[records.failed].sum(dtype=float), 1)
+    return float(records.time @ records.count / math.sqrt(systems * failures))
+
+
+def _default(kind: Kind, scale: float) -> tuple[str, float, float]:
+    return {
+        "shape": ("LogNormal", 0.25, 0.75),
+        "spread": ("LogNormal", -0.25, 0.75),
+        "positive": ("LogNormal", 0.5, 1.5),
+        "time": ("LogNormal", math.log(scale), 2.0),
+        "rate": ("LogNormal", 0.0 - math.log(scale), 2.0),
+        "log_time": ("Normal", math.log(scale), 2.0),
+        "location": ("Normal", scale, 3 * scale),
+        "real": ("Normal", 0.0, 2.0),
+    }[kind]
+
+
+_IN_TERMS_OF_TAU = {
+    "time": "LogNormal(mu=log(tau), sigma=2)",
+    "rate": "LogNormal(mu=-log(tau), sigma=2)",
+    "log_time": "Normal(mu=log(tau), sigma=2)",
+    "location": "Normal(mu=tau, sigma=3 tau)",
+}
+
+
+@lru_cache(maxsize=64)
+def default_prior(kind: Kind, scale: float) -> Tensor:
+    """A weakly informative prior that moves with the records' unit of time."""
+    name, mu, sigma = _default(kind, scale)
+    return getattr(pm, name).dist(np.float64(mu), np.float64(sigma))
+
+
+def default_prior_text(kind: Kind, scale: float | None) -> str:
+    if scale is None and kind in _IN_TERMS_OF_TAU:
+        return _IN_TERMS_OF_TAU[kind]
+    name, mu, sigma = _default(kind, scale or 1.0)
+    return f"{name}(mu={mu:.4g}, sigma={sigma:.4g})"
+
+
+def is_random(variable: Any) -> bool:
+    owner = variable.owner if isinstance(variable, TensorVariable) else None
+    return owner is not None and isinstance(owner.op, RandomVariable | MeasurableOp)
+
+
+def _folded(variable: Tensor) -> np.ndarray | None:
+    if isinstance(variable, Constant):
+        return np.asarray(variable.data)
+    inputs = list(ancestors([variable]))
+    if any(is_random(v) or (v.owner is None and not isinstance(v, Constant)) for v in inputs):
+        return None
+    return np.asarray(constant_fold([variable])[0])
+
+
+def constant_value(variable: Variable) -> np.ndarray | None:
+    """The value of a tensor that depends on constants alone."""
+    # Folding takes milliseconds, and one prior often serves a hundred causes.
+    if not hasattr(variable.tag, "fatalset_value"):
+        variable.tag.fatalset_value = _folded(variable)
+    return variable.tag.fatalset_value
+
+
+class Distribution(NamedTuple):
+    """A prior as the name of a PyMC class and the arguments of its `dist`.
+
+    An argument is a number, an array, another `Distribution`, a list of them, or a tensor.
+    """
+
+    name: str
+    arguments: dict[str, Any]
+
+    def __str__(self) -> str:
+        return f"{self.name}({', '.join(f'{k}={_text(v)}' for k, v in self.arguments.items())})"
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Variable):
+        return tensor_text(value)
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    if isinstance(value, list | np.ndarray):
+        return f"[{', '.join(_text(item) for item in list(value)[:8])}{', ...' * (len(value) > 8)}]"
+    return str(value)
+
+
+def tensor_text(tensor: Tensor) -> str:
+    """A tensor of the user's, by its name or those of the variables that it is made from."""
+    if tensor.name:
+        return str(tensor.name)
+    nearest = ancestors([tensor], blockers=[v for v in ancestors([tensor]) if v.name])
+    return f"f({', '.join(dict.fromkeys(v.name for v in nearest if v.name))})"
+
+
+@cache
+def _classes() -> dict[type, Any]:
+    found = (getattr(pm.distributions, name) for name in pm.distributions.__all__)
+    classes = [c for c in found if isinstance(getattr(c, "rv_type", None), type)]
+    return {c.rv_type: c for c in reversed(classes)}
+
+
+def _argument(variable: Tensor) -> Any:
+    if is_random(variable) and variable.name is None:
+        return read_distribution(variable)
+    value = constant_value(variable)
+    if value is None:
+        return variable
+    return float(value.item()) if value.size == 1 else value.astype(float)
+
+
+def read_distribution(prior: Tensor) -> Distribution:
+    """The class and arguments of a prior, in the spelling that users write."""
+    op, node = prior.owner.op, prior.owner
+    tensors = [v for v in node.inputs if isinstance(v, TensorVariable)]
+    if hasattr(op, "base_rv_op"):  # Truncated keeps its base's inputs, then its bounds
+        base = op.base_rv_op.make_node(*node.inputs[: -2 - _truncated_rngs(node)])
+        lower, upper = map(_argument, tensors[-2:])
+        inner = read_distribution(base.default_output())
+        return Distribution("Truncated", {"dist": inner, "lower": lower, "upper": upper})
+    kind = _classes().get(type(op))
+    if kind is not None and kind.__name__ == "Mixture":
+        weights, *components = map(_argument, tensors)
+        return Distribution("Mixture", {"w": weights, "comp_dists": components})
+    try:
+        values = [_argument(v) for v in op.dist_params(node)]
+    except (AttributeError, TypeError, ValueError):
+        values = [_argument(v) for v in tensors]
+    names = [f"argument_{i}" for i in range(1, len(values) + 1)]
+    if kind is not None and "logp" in vars(kind):
+        declared = list(inspect.signature(kind.logp).parameters)[1:]
+        names = declared if len(declared) == len(values) else names
+    name = kind.__name__ if kind is not None else type(op).__name__.removesuffix("RV")
+    name = "LogNormal" if name == "Lognormal" else name
+    arguments = dict(zip(names, values, strict=True))
+    if name.startswith("Half"):
+        arguments.pop("loc", None)
+    stored, written = {"Gamma": ("scale", "beta"), "Exponential": ("mu", "lam")}.get(name, ("", ""))
+    if isinstance(arguments.get(stored), float):
+        arguments[written] = float(f"{1 / arguments.pop(stored):.15g}")
+    return Distribution(name, arguments)
+
+
+def _truncated_rngs(node: Any) -> int:
+    """How many random generators follow the bounds among a truncated variable's inputs."""
+    return [isinstance(v, TensorVariable) for v in reversed(node.inputs)].index(True)

@@ -1,0 +1,121 @@
+"""Runs NUTS, compiling as little as it can."""
+
+import threading
+from collections import OrderedDict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import xarray as xr
+from pytensor.compile import SharedVariable
+from pytensor.graph import Constant, ancestors
+from pytensor.tensor import TensorVariable
+
+from ...data import Records
+from ...likelihoods.graphs import Element
+from .compat import groups_of
+from .parameters import Values, variable_name
+from .variables import add_stacked
+
+if TYPE_CHECKING:
+    from .model import Model
+
+Groups = dict[str, xr.Dataset]
+
+DEFAULTS = {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.9}
+_OPTIONS = {*DEFAULTS, "cores", "random_seed", "progressbar"}
+_KEPT_SAMPLERS = 16
+_samplers: OrderedDict[Any, tuple[Any, list[SharedVariable]]] = OrderedDict()
+_lock = threading.Lock()
+
+
+def sample(model: "Model", records: Records, options: dict[str, Any]) -> Groups:
+    """The groups `posterior` and `sample_stats`, and any others that the options ask for."""
+    for name in ("draws", "tune", "chains"):
+        value = options.get(name, 1)
+        if not isinstance(value, int | np.integer) or value < 1:
+            raise ValueError(f"{name} must be a whole number, 1 or more, not {value!r}")
+    parameters = model._parameters(records)
+    if all(item.form == "fixed" for item in parameters):
+        raise ValueError("every parameter is fixed, so there is nothing to fit. Give one a prior")
+    if set(options) <= _OPTIONS and not any(item.needs_users_model for item in parameters):
+        with pm.Model(model=None) as stacked:
+            values = add_stacked(parameters, model._time_scale(records))
+            pm.Potential("records", model._log_likelihood(records, values).sum())
+        if not stacked.discrete_value_vars:
+            groups = _run(_sampler_for(stacked), stacked, options)
+            return groups | {"posterior": _unstacked(groups["posterior"], values)}
+    full = model.build(records)
+    if set(options) <= _OPTIONS and not full.discrete_value_vars:
+        return _run(nutpie.compile_pymc_model(full), full, options)
+    if "step" not in options and not full.discrete_value_vars and "nuts" not in options:
+        options = {"target_accept": DEFAULTS["target_accept"]} | options
+    return groups_of(pm.sample(model=full, **{"chains": DEFAULTS["chains"]} | options))
+
+
+def _signature(model: pm.Model) -> tuple[Any, list[SharedVariable]]:
+    """A key that is equal for graphs that differ only in their data, and those data in order."""
+    outputs = [*model.basic_RVs, *model.potentials, *model.deterministics]
+    variables = list(ancestors(outputs))
+    position = {variable: i for i, variable in enumerate(variables)}
+    key: list[Any] = [[(v.name, position[v]) for v in outputs]]
+    key += [
+        [model.rvs_to_transforms[v], model.rvs_to_initial_values[v] is None] for v in model.free_RVs
+    ]
+    for variable in variables:
+        if variable.owner:
+            inputs = (position[source] for source in variable.owner.inputs)
+            key.append([variable.owner.op, variable.index, *inputs])
+        else:
+            key.append([variable.signature() if isinstance(variable, Constant) else variable.type])
+    data = [v for v in variables if isinstance(v, SharedVariable) and isinstance(v, TensorVariable)]
+    return tuple(map(tuple, key)), data
+
+
+def _sampler_for(model: pm.Model) -> Any:
+    """A compiled sampler with this model's data, reusing that of any model of the same form."""
+    key, data = _signature(model)
+    with _lock:
+        if key not in _samplers:
+            for index, variable in enumerate(data):
+                variable.name = f"data_{index}"
+            _samplers[key] = nutpie.compile_pymc_model(model), data
+            if len(_samplers) > _KEPT_SAMPLERS:
+                _samplers.popitem(last=False)
+            return _samplers[key][0]
+        _samplers.move_to_end(key)
+        compiled, slots = _samplers[key]
+        for slot, variable in zip(slots, data, strict=True):
+            slot.set_value(variable.get_value(borrow=True), borrow=True)
+        return compiled.with_data(**{slot.name: slot.get_value(borrow=True) for slot in slots})
+
+
+def _run(compiled: Any, model: pm.Model, options: dict[str, Any]) -> Groups:
+    settings = DEFAULTS | options
+    seed = int(np.random.default_rng(settings.pop("random_seed", None)).integers(2**63))
+    progress = bool(settings.pop("progressbar", True))
+    try:
+        trace = nutpie.sample(
+            compiled, seed=seed, progress_bar=progress, save_warmup=False, **settings
+        )
+    except RuntimeError as error:
+        if "initial" not in str(error).lower():
+            raise
+        raise ValueError(
+            "sampling cannot start: the records are impossible wherever the priors put the "
+            "parameters. Check that each prior suits its parameter's range and the unit of time"
+        ) from error
+    groups = groups_of(trace)
+    kept = [v.name for v in [*model.free_RVs, *model.deterministics]]
+    return {"posterior": groups["posterior"][kept], "sample_stats": groups["sample_stats"]}
+
+
+def _unstacked(posterior: xr.Dataset, values: Values) -> xr.Dataset:
+    elements = {label: value for label, value in values.items() if isinstance(value, Element)}
+    stacks = {value.vector.name: posterior[value.vector.name].values for value in elements.values()}
+    labelled = {
+        variable_name(label): (("chain", "draw"), stacks[vector.name][..., position])
+        for label, (vector, position) in elements.items()
+    }
+    return posterior[[name for name in posterior.data_vars if name not in stacks]].assign(labelled)

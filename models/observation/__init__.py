@@ -1,0 +1,1 @@
+"""Simulation: how the times of causes become records."""
