@@ -39,6 +39,14 @@ class BDD:
         self.nodes: list[tuple[int, int, int]] = [(size, FALSE, FALSE), (size, TRUE, TRUE)]
         self._unique: dict[tuple[int, int, int], int] = {}
         self._computed: dict[tuple[int, int, int], int] = {}
+        self._spent = 0
+
+    def spend(self, steps: int) -> None:
+        """Count work that leaves no trace among the computed results, before it is done."""
+        self._spent += steps
+        if self._spent > limits.MAX_DIAGRAM_STEPS:
+            self.forget()
+            raise too_large()
 
     def node(self, level: int, dead: int, alive: int) -> int:
         if dead == alive:
@@ -70,11 +78,17 @@ class BDD:
         found = self._computed.get(key)
         if found is None:
             if len(self._computed) > limits.MAX_DIAGRAM_STEPS:
+                self.forget()
                 raise too_large()
-            level = min(self.nodes[condition][0], self.nodes[then][0], self.nodes[otherwise][0])
-            c0, c1 = self.branches(condition, level)
-            t0, t1 = self.branches(then, level)
-            o0, o1 = self.branches(otherwise, level)
+            nodes = self.nodes
+            (c, c0, c1), (t, t0, t1), (o, o0, o1) = nodes[condition], nodes[then], nodes[otherwise]
+            level = min(c, t, o)
+            if c != level:
+                c0 = c1 = condition
+            if t != level:
+                t0 = t1 = then
+            if o != level:
+                o0 = o1 = otherwise
             found = self.node(level, self.choose(c0, t0, o0), self.choose(c1, t1, o1))
             self._computed[key] = found
         return found
@@ -82,8 +96,10 @@ class BDD:
     def forget(self) -> None:
         """Free the memory of past operations, and with it their count against the limit."""
         self._computed.clear()
+        self._spent = 0
 
     def at_least(self, needed: int, inputs: Sequence[int]) -> int:
+        self.spend(needed * (len(inputs) - needed + 1))
         # reached[k] says that k of the inputs so far work. Deepest first keeps each step short.
         reached = [TRUE] + [FALSE] * needed
         ordered = sorted(inputs, key=lambda node: -self.nodes[node][0])

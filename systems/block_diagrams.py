@@ -14,6 +14,8 @@ _Arcs = dict[str, list[tuple[str, str | None]]]
 
 def gates_from_edges(edges: Iterable[Sequence[Name]], source: str, sink: str) -> list[Gate]:
     """Gates that work when working components join `source` to `sink`."""
+    if source == sink:
+        raise ValueError(f"the source and the sink are both {source!r}, so the system cannot fail")
     arcs = _arcs(edges, source, sink)
     try:
         order = list(TopologicalSorter({v: [u for u, _ in arcs[v]] for v in arcs}).static_order())
@@ -65,15 +67,25 @@ def _from_order(arcs: _Arcs, order: list[str], source: str, sink: str) -> list[G
 
 def _from_paths(arcs: _Arcs, source: str, sink: str) -> list[Gate]:
     gates: list[Gate] = []
-    stack: list[tuple[tuple[str, ...], tuple[str, ...]]] = [((sink,), ())]
-    for _ in range(limits.MAX_LISTED_SETS):
-        if not stack:
-            return [*gates, Gate(1, tuple(range(len(gates))))] if gates else []
-        nodes, parts = stack.pop()
-        if nodes[0] == source:
+    # The path so far, backwards from the sink: for each node, the component that led to it.
+    path: dict[str, str | None] = {sink: None}
+    untried = [iter(arcs.get(sink, []))]
+    steps = 0
+    while untried:
+        steps += 1
+        if steps > limits.MAX_DIAGRAM_STEPS:
+            raise ValueError(
+                f"tracing the paths passes the limit of {limits.MAX_DIAGRAM_STEPS:,} steps"
+            )
+        start, part = next(untried[-1], (None, None))
+        if start is None:
+            untried.pop()
+            path.popitem()
+        elif start == source:
+            parts = tuple(name for name in (part, *reversed(path.values())) if name)
             gates.append(Gate(len(parts), parts))
-            continue
-        for start, part in reversed(arcs.get(nodes[0], [])):
-            if start not in nodes:
-                stack.append(((start, *nodes), (part, *parts) if part else parts))
-    raise ValueError(f"tracing the paths passes the limit of {limits.MAX_LISTED_SETS:,} steps")
+            steps += len(parts)
+        elif start not in path:
+            path[start] = part
+            untried.append(iter(arcs.get(start, [])))
+    return [*gates, Gate(1, tuple(range(len(gates))))] if gates else []

@@ -34,14 +34,13 @@ class _Parser:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self.tokens = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text)]
-        self.tokens.append(_Token("end", "", len(text.rstrip())))
-        self.position = 0
         self.gates: list[Gate] = []
+        self._tokens = (_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text))
+        self.previous = self.next = self._end = _Token("end", "", len(text.rstrip()))
+        self.advance()
 
-    @property
-    def next(self) -> _Token:
-        return self.tokens[self.position]
+    def advance(self) -> None:
+        self.previous, self.next = self.next, next(self._tokens, self._end)
 
     def fail(self, problem: str, token: _Token) -> NoReturn:
         left = max(0, token.start - 40)
@@ -55,15 +54,15 @@ class _Parser:
         token = self.next
         found = "the end" if token.kind == "end" else repr(token.text[:40])
         hint = _HINTS.get(token.text.lower())
-        if self.position and self.tokens[self.position - 1].text.lower() == "not":
+        if self.previous.text.lower() == "not":
             hint = _NEGATION
         if hint is None and token.kind == "bare":
             hint = "put a name with spaces in quotes"
         self.fail(f"expected {what}, found {found}" + (f" ({hint})" if hint else ""), token)
 
     def take(self, symbol: str) -> bool:
-        found = self.next.text == symbol
-        self.position += found
+        if found := self.next.text == symbol:
+            self.advance()
         return found
 
     def gate(self, needed: int, inputs: list[str | int]) -> str | int:
@@ -93,7 +92,7 @@ class _Parser:
             return inner
         if token.kind not in ("bare", "quoted"):
             self.expected("a name or '('")
-        self.position += 1
+        self.advance()
         if token.kind == "bare" and self.take("("):
             if token.text.lower() != "atleast":
                 self.fail(f"{token.text[:40]!r} is no function; only atleast(k, ...) is", token)
@@ -110,27 +109,27 @@ class _Parser:
         count = self.next
         if not re.fullmatch(r"[0-9]{1,9}", count.text):
             self.fail("atleast starts with a whole number, as in atleast(2, a, b, c)", count)
-        self.position += 1
-        inputs: list[str | int] = []
+        self.advance()
+        inputs: dict[str | int, None] = {}
         while self.take(","):
             token, item = self.next, self.expression(depth + 1)
-            if isinstance(item, str) and item in inputs[: limits.MAX_CAUSES]:
+            if item in inputs:
                 self.fail(f"{item!r} is listed twice", token)
-            inputs.append(item)
+            inputs[item] = None
             if len(inputs) > limits.MAX_CAUSES:
                 self.fail(f"more inputs than the limit of {limits.MAX_CAUSES:,}", token)
         if not self.take(")"):
             self.expected("',' or ')'")
         if not 1 <= int(count.text) <= len(inputs):
             self.fail(f"k must be from 1 to the number of inputs, {len(inputs)}", count)
-        return self.gate(int(count.text), inputs)
+        return self.gate(int(count.text), list(inputs))
 
 
 def parse(text: str) -> tuple[Gate, ...]:
     """The gates of an expression, or a `ValueError` that points at the fault."""
     if len(text) > limits.MAX_EXPRESSION_LENGTH:
         raise ValueError(
-            f"the expression is longer than the limit of {limits.MAX_EXPRESSION_LENGTH:,} characters"
+            f"the expression passes the limit of {limits.MAX_EXPRESSION_LENGTH:,} characters"
         )
     parser = _Parser(text)
     top = parser.expression(0)

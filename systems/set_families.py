@@ -1,7 +1,6 @@
 """Families of sets read off a decision diagram, counted before they are listed."""
 
 from collections.abc import Sequence
-from functools import cache
 
 from . import limits
 from .bdd import BDD, FALSE, TRUE, too_large
@@ -40,14 +39,20 @@ class _Families:
         return self._differences[left, right]
 
     def listed(self, root: int, what: str) -> list[tuple[int, ...]]:
-        counts = [0, 1]
+        counts, sizes = [0, 1], [0, 0]
         for _, without, within in self.nodes[2:]:
             counts.append(counts[without] + counts[within])
+            sizes.append(sizes[without] + sizes[within] + counts[within])
         if counts[root] > limits.MAX_LISTED_SETS:
             shown = f"{counts[root]:,}" if counts[root] < 10**18 else "over 10^18"
             raise ValueError(
                 f"the system has {shown} {what}, more than the limit of "
                 f"{limits.MAX_LISTED_SETS:,} for listing them. Fitting does not need the list"
+            )
+        if sizes[root] > limits.MAX_LISTED_MEMBERS:
+            raise ValueError(
+                f"the {what} have {sizes[root]:,} members in all, more than the limit of "
+                f"{limits.MAX_LISTED_MEMBERS:,} for listing them. Fitting does not need the list"
             )
         sets: list[tuple[int, ...]] = []
         stack: list[tuple[int, tuple[int, ...]]] = [(root, ())]
@@ -76,13 +81,17 @@ def minimal_sets(bdd: BDD, root: int, cuts: bool) -> list[tuple[int, ...]]:
 def dead_sets(bdd: BDD, root: int, levels: Sequence[int], what: str) -> list[tuple[int, ...]]:
     """Every set of dead variables, among the increasing `levels`, that makes the function true."""
     families = _Families(bdd.size)
+    converted: dict[tuple[int, int], int] = {}  # functools.cache would recurse on the C stack
 
-    @cache
     def convert(node: int, position: int) -> int:
         if node == FALSE or position == len(levels):
             return node
-        dead, alive = bdd.branches(node, levels[position])
-        without, within = convert(alive, position + 1), convert(dead, position + 1)
-        return families.node(levels[position], without, within)
+        if (node, position) not in converted:
+            if len(converted) > limits.MAX_DIAGRAM_STEPS:
+                raise too_large()
+            dead, alive = bdd.branches(node, levels[position])
+            without, within = convert(alive, position + 1), convert(dead, position + 1)
+            converted[node, position] = families.node(levels[position], without, within)
+        return converted[node, position]
 
     return families.listed(convert(root, 0), what)

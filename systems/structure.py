@@ -36,11 +36,13 @@ class Structure:
         with recursion_room(bdd.size):
             own = [bdd.variable(self.level[i]) for i in range(len(components))]
             self.of_components = self._build(gates, dict(zip(components, own, strict=True)))
-            unhit = [
-                bdd.at_least(len(causes), [bdd.variable(self.level[cause]) for cause in causes])
-                for causes in self.hits
-            ]
-            self.of_causes = self._build(gates, dict(zip(components, unhit, strict=True)))
+            self.of_causes = self.of_components
+            if shocks:
+                unhit = [
+                    bdd.at_least(len(hits), [bdd.variable(self.level[cause]) for cause in hits])
+                    for hits in self.hits
+                ]
+                self.of_causes = self._build(gates, dict(zip(components, unhit, strict=True)))
         bdd.forget()
         self.relevant = frozenset(self.order[level] for level in bdd.support(self.of_causes))
 
@@ -68,14 +70,22 @@ class Structure:
 
     def fatal_function(self) -> int:
         """True of the dead sets that one cause can complete while the system still works."""
-        bdd, found = self.bdd, FALSE
-        for killed in self.kills:
+        bdd, nodes = self.bdd, self.bdd.descendants(self.of_components)
+        # True where the system works, or would with one more component alive.
+        revived = {FALSE: FALSE, TRUE: TRUE}
+        for node in nodes:
+            level, dead, alive = bdd.nodes[node]
+            revived[node] = bdd.node(level, bdd.choose(alive, TRUE, revived[dead]), revived[alive])
+        found = revived[self.of_components]
+        shocks = self.kills[len(self.hits) :]
+        bdd.spend(len(shocks) * len(nodes))
+        for killed in shocks:
             levels = sorted((self.level[i] for i in killed), reverse=True)
             all_dead = TRUE
             for level in levels:
                 all_dead = bdd.node(level, all_dead, FALSE)
             before = bdd.restrict(self.of_components, dict.fromkeys(levels, True))
-            just_failed = bdd.choose(self.of_components, FALSE, bdd.choose(all_dead, before, FALSE))
-            found = bdd.choose(just_failed, TRUE, found)
+            found = bdd.choose(bdd.choose(all_dead, before, FALSE), TRUE, found)
+        found = bdd.choose(self.of_components, FALSE, found)
         bdd.forget()
         return found

@@ -301,6 +301,7 @@ class System:
 def _checked_shocks(shocks: Shocks, components: Sequence[str]) -> dict[str, tuple[str, ...]]:
     known = dict.fromkeys(components)
     checked: dict[str, tuple[str, ...]] = {}
+    total = 0
     for given, members in shocks.items():
         name = as_name(given)
         if name in known or name in checked:
@@ -311,4 +312,7 @@ def _checked_shocks(shocks: Shocks, components: Sequence[str]) -> dict[str, tupl
             raise ValueError(f"shock {name!r}: {error}") from None
         if not checked[name]:
             raise ValueError(f"shock {name!r} kills no component")
+        total += len(checked[name])
+        if total > limits.MAX_SHOCK_MEMBERS:
+            raise ValueError(f"the shocks pass the limit of {limits.MAX_SHOCK_MEMBERS:,} members")
     return checked
