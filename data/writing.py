@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .readers.layout import COMPONENT_PREFIX, EXTRA_PREFIX, FORMAT
+from .readers.layout import COMPONENT_PREFIX, EXTRA_PREFIX, FORMAT, MODE_HEADERS, find_layout
 from .readers.sets import parse_set
-from .readers.words import Names
+from .readers.suspects import Suspects
+from .readers.table import Column
+from .readers.words import Names, header_word
 from .records import Records
 from .terms import Flags, Floats, label_rows
 
@@ -24,7 +26,8 @@ def to_frame(records: Records) -> pd.DataFrame:
     table["status"] = np.array(["working", "failed"], dtype=object)[records.failed.astype(int)]
     if autopsy.any():
         table["failed"] = _sets(dead, autopsy, system.components)
-    if records.masked.any():
+    # Without candidates beside it, an extra column named cause would be read as them.
+    if records.masked.any() or any(header_word(str(x)) in MODE_HEADERS for x in records.extra):
         table["candidates"] = _sets(records.candidates, records.masked, system.causes)
     for i, name in enumerate(system.components):
         cells = _states(records.lower[:, i], records.upper[:, i], time, autopsy)
@@ -37,16 +40,32 @@ def to_frame(records: Records) -> pd.DataFrame:
         table["entry"] = records.entry.copy()
     if not np.isnan(records.last_ok).all():
         table["last_ok"] = records.last_ok.copy()
-    for label, values in records.extra.items():
-        table[f"{EXTRA_PREFIX}{label}" if label in FORMAT or label in table else label] = values
-    return pd.DataFrame(table)
+    return pd.DataFrame(table | _extras(table, records))
+
+
+def _extras(table: dict[Hashable, Any], records: Records) -> dict[Hashable, pd.Series]:
+    """The extra columns, with a prefix on any that a reader would take for something else."""
+    ours = [Column(label, pd.Series(cells[:0])) for label, cells in table.items()]
+    suspects = Suspects(find_layout(ours, records.system, {}, None, ()), records.system)
+    kept = {}
+    for label, cells in records.extra.items():
+        column = Column(label, cells)
+        try:
+            layout = find_layout([*ours, column], records.system, {}, None, ())
+        except ValueError:
+            plain = False
+        else:
+            plain = column in layout.undeclared and not suspects.doubt(column)
+        plain = plain and header_word(column.name) not in ("", "component")
+        kept[label if plain else f"{EXTRA_PREFIX}{label}"] = cells
+    return kept
 
 
 def _sets(members: Flags, stated: Flags, names: Sequence[str]) -> np.ndarray:
     known = Names(names, "name")
     nothing = next(text for text in ("none", "{}", ";") if parse_set(text, known) == [])
     labels = label_rows(members & stated[:, None], stated)
-    example = np.zeros(labels.max() + 1, dtype=np.int64)
+    example = np.zeros(labels.max(initial=-1) + 1, dtype=np.int64)
     example[labels] = np.arange(len(labels))
     every = np.array(names, dtype=object)
     texts = [(";".join(every[members[row]]) or nothing) if stated[row] else "" for row in example]

@@ -4,13 +4,16 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+import pandas as pd
+
 from ...systems import System
 from ...systems.names import listing, unknown_name
 from .sets import parse_set
 from .states import only_flags
 from .status import ONE_IS_FAILED, ONE_IS_WORKING
 from .table import Column
-from .words import SURVIVOR, Names, fold
+from .words import NO, SURVIVOR, YES, Names, fold, header_word
 
 FORMAT = ("time", "status", "failed", "candidates", "count", "entry", "last_ok")
 LONG = ("system", "component", "state", "component_time")
@@ -22,6 +25,8 @@ COMPONENT_PREFIX, EXTRA_PREFIX = "component:", "extra:"
 STATUS_HEADERS = (*ONE_IS_FAILED, *ONE_IS_WORKING, "omega")
 MODE_HEADERS = ("mode", "failure_mode", "cause", "failure_cause", "cause_of_failure")
 TIME_HEADERS = ("time", "t", "x", "xl")
+_SURPYVAL = {"status": "c", "count": "n", "entry": "tl", "time_upper": "xr"}
+_PAIR = re.compile(r"[\[(] *([^,; ]+)[,; ]+([^,; ]+?) *[\])]|([^;]+);([^;]+)")
 
 
 @dataclass
@@ -31,12 +36,14 @@ class Layout:
     Attributes:
         roles: columns by their name in `ROLES`.
         causes: columns named for a component or, as flags of candidates, for a shock.
+        ages: from a long table, the age at which each component was in its state.
         spare: columns with no part, which are kept as extra.
         declared: the spare columns that the user has said to be extra.
     """
 
     roles: dict[str, Column] = field(default_factory=dict)
     causes: dict[str, Column] = field(default_factory=dict)
+    ages: dict[str, Column] = field(default_factory=dict)
     spare: list[Column] = field(default_factory=list)
     declared: list[Column] = field(default_factory=list)
     surpyval: bool = False
@@ -61,11 +68,6 @@ class Layout:
             for column in self.undeclared:
                 if header_word(column.name) in headers:
                     self.claim(self.roles, role, column)
-
-
-def header_word(header: str) -> str:
-    """The folded header without a unit in brackets, as in "Time (h)"."""
-    return fold(re.sub(r"(?<=.)(\([^()]*\)|\[[^\[\]]*\])$", "", header[:200]).replace(".", " "))
 
 
 def find_column(columns: list[Column], header: object) -> Column:
@@ -130,25 +132,34 @@ def _claim_for_peers(layout: Layout, system: System, flags: str | None) -> None:
 
     if "time" not in roles and words & {"x", "xl"} and "t" not in words:
         layout.claim_by_header("time", ["x"] if "x" in words else ["xl"])
-        layout.claim_by_header("time_upper", ["xr"])
-        layout.claim_by_header("count", ["n"])
-        layout.claim_by_header("entry", ["tl"])
-        if "status" not in roles and "c" in layout.causes:
-            raise ValueError(
-                "column 'c' may be the component c or SurPyval's censoring code. Pass "
-                "columns={'time': 'x', 'status': 'c'} for the code, or columns={'time': 'x'}"
-            )
-        layout.claim_by_header("status", ["c"])
+        for role, header in _SURPYVAL.items():
+            if role not in roles and header in layout.causes:
+                raise ValueError(
+                    f"column {header!r} may be the component {header} or SurPyval's {role}. Pass "
+                    f"columns={{'time': 'x', {role!r}: {header!r}}} for the latter, or else "
+                    "columns={'time': 'x'}"
+                )
+            layout.claim_by_header(role, [header])
     layout.surpyval = "status" in roles and fold(roles["status"].name) == "c"
+    if layout.surpyval and "time" in roles and fold(roles["time"].name) in ("x", "xl"):
+        for role, header in _SURPYVAL.items():
+            layout.claim_by_header(role, [header])
+        _split_pairs(roles)
+    else:
+        layout.surpyval = False
     layout.claim_by_header("time", ["t"])
     layout.claim_by_header("status", STATUS_HEADERS)
+    causes = Names(system.causes, "cause")
+    if "status" not in roles and (listed := roles.get("failed")):
+        cells = listed.vocabulary()
+        if cells and cells <= YES | NO and not _names_causes(listed, causes):
+            roles["status"] = roles.pop("failed")
     if "status" in roles:
         layout.claim_by_header("time_upper", ["t_upper", "time_upper"])
 
-    causes = Names(system.causes, "cause")
     for column in layout.undeclared if "candidates" not in roles else []:
         if header_word(column.name) in MODE_HEADERS and (
-            names_causes(column, causes) or column.vocabulary() & SURVIVOR
+            _names_causes(column, causes) or column.vocabulary() & SURVIVOR
         ):
             layout.claim(roles, "candidates", column)
 
@@ -170,7 +181,24 @@ def _claim_for_peers(layout: Layout, system: System, flags: str | None) -> None:
             layout.claim(layout.causes, name, numbered[header])
 
 
-def names_causes(column: Column, causes: Names) -> bool:
+def _split_pairs(roles: dict[str, Column]) -> None:
+    """SurPyval writes an interval as a pair in x."""
+    column = roles["time"]
+    if "time_upper" in roles or column.is_numeric:
+        return
+    pairs = [_PAIR.fullmatch(text) for text in column.texts]
+    if any(pairs):
+        ends = [
+            tuple(filter(None, pair.groups())) if pair else (text, "")
+            for pair, text in zip(pairs, column.texts, strict=True)
+        ]
+        for role, cells in zip(
+            ("time", "time_upper"), np.array(ends, dtype=object)[column.codes].T, strict=True
+        ):
+            roles[role] = Column(column.label, pd.Series(cells))
+
+
+def _names_causes(column: Column, causes: Names) -> bool:
     """Whether any of the column's first distinct cells lists causes."""
-    found = (parse_set(text, causes) for text in column.texts[:50])
+    found = (parse_set(text, causes) for text in column.first_texts(50))
     return any(isinstance(positions, list) and positions for positions in found)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from .table import Column, Table, shown
 from .words import MISSING
 
 _GAPS = " \u00a0\u202f\u2009'’"
-_PLAIN = re.compile(r"[0-9.eE+\-\n]*")
+_PLAIN = {mark: re.compile(rf"[0-9{mark or ''}eE+\-\n]*") for mark in (".", ",", None)}
 _DOUBTFUL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -33,11 +34,12 @@ _TO_PLAIN = {
 def parse_numbers(texts: Sequence[str], decimal: str | None) -> Floats:
     """Each text's value, or NaN. With no `decimal`, only what reads alike under both marks."""
     joined = "\n".join(texts)
-    if (decimal == "." or "." not in joined) and _PLAIN.fullmatch(joined):
-        try:
-            return np.array([float(text) if text else np.nan for text in texts], dtype=float)
-        except ValueError:
-            pass
+    if not joined.strip():
+        return np.full(len(texts), np.nan)
+    if _PLAIN[decimal].fullmatch(joined):
+        pointed = [text.replace(",", ".") for text in texts] if decimal == "," else texts
+        with suppress(ValueError):
+            return np.array([float(text) if text else np.nan for text in pointed], dtype=float)
     if decimal is None:
         point, comma = parse_numbers(texts, "."), parse_numbers(texts, ",")
         return np.where(point == comma, point, np.nan)
@@ -83,7 +85,7 @@ def written(column: Column) -> list[str]:
     """The column's distinct cells, with "" for those that the source holds as numbers."""
     if column.is_numeric:
         return []
-    if isinstance(column.cells.dtype, pd.StringDtype) or np.isnan(column.typed).all():
+    if np.isnan(column.typed).all():
         return column.texts
     return [
         text if blank else ""

@@ -1,12 +1,17 @@
 """The public reader of records."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from ...systems import System
+from ...systems.names import listing
 from ..records import Records
-from .layout import find_layout
+from .headers import Expected
+from .layout import ROLES, STATUS_HEADERS, TIME_HEADERS, find_layout
+from .long_tables import widen
 from .rows import Conventions, read_rows
 from .sources import Source, load_table
+from .status import Codes
+from .suspects import Suspects
 
 
 def read_records(
@@ -14,10 +19,73 @@ def read_records(
     system: System,
     columns: Mapping[str, str] | None = None,
     flags: str | None = None,
+    *,
+    extra: str | Iterable[str] = (),
+    failed_status: Codes = None,
+    working_status: Codes = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Records:
-    """Read and check records of `system` from a CSV file or a DataFrame."""
-    table = load_table(path_or_dataframe)
-    layout = find_layout(table.columns, system, columns or {}, flags, ())
-    if "time" not in layout.roles:
-        raise ValueError("the table has no time column. Name it with columns={'time': ...}")
-    return read_rows(table, layout, system, Conventions(flags))
+    """Read and check the records of a system.
+
+    The table has one row for each system, with a `time` and any of `status`, `failed`,
+    `candidates`, `count`, `entry`, `last_ok` and a column for each component. Long tables and the
+    layouts of SurPyval and maskedcauses are read too. Other columns are kept in `Records.extra`.
+    The keyword options are needed only where a file is ambiguous, and the error then names them.
+
+    Args:
+        path_or_dataframe: a CSV, TSV or xlsx file, by path or open, or a DataFrame.
+        system: the system that every row is checked against.
+        columns: the table's header for each of our column names, or components, that it spells
+            otherwise. A long table has "system", "component", "state" and "component_time".
+        flags: what yes means in yes/no component columns: "failed", "working" or "candidate".
+        extra: headers of columns to keep as extra, whatever they look like.
+        failed_status: the status code, or codes, of a failure. If one other code is left over,
+            it means working.
+        working_status: the same for a system that still works.
+        decimal: the decimal mark, "." or ",".
+        separator: the character between cells, or "tab" or "space".
+        encoding: the encoding of a file with no byte-order mark, such as "cp1250".
+        sheet: the name of a workbook's sheet.
+
+    Raises:
+        ValueError: if the table is ambiguous, or has rows that are malformed or impossible. It
+            lists them by line, up to a screenful.
+
+    Example:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"hours": [310.5, 2000], "mode": ["pump", "Suspended"]})
+        >>> read_records(table, System("pump & valve"), columns={"time": "hours"})
+        <Records: 2 rows, 1 failed and 1 working systems>
+    """
+    conventions = Conventions(flags, decimal, failed_status, working_status)
+    mapping, extras = checked_options(system, columns, extra)
+    anchors = [mapping["time"]] if "time" in mapping else [*TIME_HEADERS, "component"]
+    if "component" in mapping:
+        anchors.append(mapping["component"])
+    known = [*ROLES, *STATUS_HEADERS, *system.causes, *mapping.values(), *extras]
+    table = load_table(path_or_dataframe, Expected(anchors, known), encoding, separator, sheet)
+    layout = find_layout(table.columns, system, mapping, flags, extras)
+    if not {"time", "component_time"} & layout.roles.keys():
+        headers = listing(repr(column.name[:40]) for column in table.columns) or "none"
+        raise ValueError(
+            f"the table has no time column; its columns are {headers}. Name one time, or pass "
+            "columns={'time': its header}"
+        )
+    long = bool({"system", "component", "state", "component_time"} & layout.roles.keys())
+    Suspects(layout, system, long).refuse()
+    if long:
+        table, layout = widen(table, layout, system)
+    return read_rows(table, layout, system, conventions)
+
+
+def checked_options(
+    system: System, columns: Mapping[str, str] | None, extra: str | Iterable[str]
+) -> tuple[dict[str, str], list[str]]:
+    if not isinstance(system, System):
+        raise TypeError(f"system must be a System, such as System('a & b'), not {system!r}")
+    if columns is not None and not isinstance(columns, Mapping):
+        raise TypeError("columns maps our names to the table's headers, as in {'time': 'hours'}")
+    return dict(columns or {}), [extra] if isinstance(extra, str) else list(extra)

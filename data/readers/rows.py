@@ -1,6 +1,6 @@
 """From a table whose columns have their parts to checked records."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,21 +12,15 @@ from ...systems.names import listing
 from ..records import Records, assemble
 from ..terms import Flags, Floats
 from ..validation import problems_of, refuse
-from .layout import EXTRA_PREFIX, MODE_HEADERS, Layout, header_word
+from . import limits
+from .bounds import ComponentColumns, system_ages
+from .layout import EXTRA_PREFIX, MODE_HEADERS, Layout
 from .numerals import as_covariate, find_decimal, read_numbers, written
 from .sets import Sets, read_sets
-from .states import (
-    UNEXAMINED,
-    StateCells,
-    States,
-    flagged_states,
-    mostly_flags,
-    only_flags,
-    read_flags,
-)
+from .states import read_flags
 from .status import Codes, Status, read_status
-from .table import Column, Table, shown
-from .words import MISSING, NO, UNKNOWN
+from .table import Column, Table
+from .words import MISSING, UNKNOWN, header_word
 
 _NUMERIC = ("time", "time_upper", "count", "entry", "last_ok")
 
@@ -40,70 +34,59 @@ class Conventions:
     failed_status: Codes = None
     working_status: Codes = None
 
+    def __post_init__(self) -> None:
+        if self.flags not in (None, "failed", "working", "candidate"):
+            raise ValueError(
+                f"flags must be 'failed', 'working' or 'candidate', not {self.flags!r}"
+            )
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
+
 
 def read_rows(table: Table, layout: Layout, system: System, given: Conventions) -> Records:
+    limits.check_size(len(table), len(system.causes), "causes")
     roles = layout.roles
-    flagged = _flag_columns(layout.causes, given.flags)
-    timed = {x: StateCells(column) for x, column in layout.causes.items() if x not in flagged}
-    texts = [written(roles[role]) for role in _NUMERIC if role in roles]
-    texts += [part for cells in timed.values() for part in (cells.first, cells.second)]
-    decimal = given.decimal or find_decimal(table, texts)
+    components = ComponentColumns(table, layout, given.flags)
+    numerals = [written(roles[role]) for role in _NUMERIC if role in roles]
+    decimal = given.decimal or find_decimal(table, numerals + components.numerals())
 
-    def numbers(role: str, blank: float) -> Floats:
+    def numbers(role: str, blank: float = np.nan) -> Floats:
         if role not in roles:
             return np.full(len(table), blank)
         return read_numbers(table, roles[role], decimal, blank)
 
-    time, last_ok, entry = numbers("time", np.nan), numbers("last_ok", np.nan), numbers("entry", 0)
+    time, last_ok, entry = numbers("time"), numbers("last_ok"), numbers("entry", 0)
     kinds = [("failed", system.components, "component"), ("candidates", system.causes, "cause")]
-    sets = {role: read_sets(table, roles[role], *of) for role, *of in kinds if role in roles}  # type: ignore[arg-type]
+    sets = {x: read_sets(table, roles[x], names, what) for x, names, what in kinds if x in roles}
     status = _status(table, layout, sets, given)
-    time, last_ok = _failure_times(
-        table, layout, status, time, numbers("time_upper", np.nan), last_ok
-    )
-
-    lower = np.zeros((len(table), len(system.components)))
-    upper = np.full(lower.shape, np.inf)
-    if autopsy := sets.get("failed"):
-        np.copyto(lower, time[:, None], where=autopsy.stated[:, None] & ~autopsy.members)
-        np.copyto(upper, time[:, None], where=autopsy.members)
-    for i, name in enumerate(system.components):
-        if name in timed:
-            states = timed.pop(name).read(table, time, decimal)
-        elif name in flagged and given.flags != "candidate":
-            states = flagged_states(table, flagged[name], time, given.flags == "failed")
-        else:
-            continue
-        if autopsy:
-            _check_against_autopsy(table, layout.causes[name], states, autopsy, i, time)
-        said = np.isfinite(states.upper) | (states.kind == UNEXAMINED)
-        lower[:, i] = np.where(said | (lower[:, i] == 0), states.lower, lower[:, i])
-        lower[:, i] = np.where(
-            (states.lower < 0) | (states.lower > time), states.lower, lower[:, i]
-        )
-        upper[:, i] = np.where(said, states.upper, upper[:, i])
+    time, last_ok = _failure_times(table, layout, status, time, numbers("time_upper"), last_ok)
+    lower, upper = components.bounds(system, time, sets.get("failed"), decimal)
+    failed = status.failed
+    if "time" not in roles:
+        if needs_time := {"status", "failed", "last_ok"} & roles.keys():
+            raise ValueError(f"column {roles[min(needs_time)].name!r} needs the system's time")
+        time, failed = system_ages(system, lower, upper)
 
     named = sets.get("candidates")
     if given.flags == "candidate":
         named = _flagged_candidates(table, layout, system)
-    masked = named.stated & (status.failed | named.members.any(1)) if named else False
-    return finish(
+    return _finish(
         table,
         system,
         time=time,
-        failed=status.failed,
+        failed=failed,
         lower=lower,
         upper=upper,
         candidates=named.members if named else None,
-        masked=masked,
+        masked=named.stated & (failed | named.members.any(1)) if named else False,
         count=numbers("count", 1),
         entry=np.where(entry == -np.inf, 0, entry),  # SurPyval's "not truncated"
         last_ok=last_ok,
-        extra=extra_columns(table, layout.spare, decimal),
+        extra=_extra_columns(table, layout.spare, decimal),
     )
 
 
-def finish(table: Table, system: System, **arrays: Any) -> Records:
+def _finish(table: Table, system: System, **arrays: Any) -> Records:
     """The records, or one error for the cells that were rejected and the rows that cannot be."""
     records = assemble(system, numbers=table.numbers, place_word=table.place_word, **arrays)
     problems = table.problems
@@ -120,7 +103,7 @@ def finish(table: Table, system: System, **arrays: Any) -> Records:
     return records
 
 
-def extra_columns(table: Table, columns: list[Column], decimal: str | None) -> pd.DataFrame:
+def _extra_columns(table: Table, columns: list[Column], decimal: str | None) -> pd.DataFrame:
     kept: dict[Hashable, pd.Series] = {}
     for column in columns:
         label = column.label
@@ -130,28 +113,6 @@ def extra_columns(table: Table, columns: list[Column], decimal: str | None) -> p
             raise ValueError(f"more than one column is named {label!r}. Rename all but one")
         kept[label] = as_covariate(table, column, decimal)
     return pd.DataFrame(kept, index=pd.RangeIndex(len(table)))
-
-
-def _flag_columns(columns: Mapping[str, Column], flags: str | None) -> dict[str, Column]:
-    if flags is None:
-        if found := [repr(column.name) for column in columns.values() if only_flags(column)]:
-            raise ValueError(
-                f"there is only yes or no (1 or 0) in column {listing(found)}. Say what yes means "
-                "with flags='failed', flags='working' or flags='candidate'. If a 1 is a time of "
-                "failure, write it as 1..1"
-            )
-        return {}
-    chosen = {x: c for x, c in columns.items() if flags == "candidate" or mostly_flags(c)}
-    if not chosen:
-        raise ValueError(f"flags={flags!r} is for yes/no columns named for components: none is")
-    if flags != "candidate" and not any(c.vocabulary() & NO for c in chosen.values()):
-        for column in chosen.values():
-            if column.among(MISSING).any() and not column.vocabulary() & UNKNOWN:
-                raise ValueError(
-                    f"column {column.name!r} holds only yes and blanks, and a blank may mean no or "
-                    "not examined. Write 0 for no, and ? for not examined"
-                )
-    return chosen
 
 
 def _status(table: Table, layout: Layout, sets: dict[str, Sets], given: Conventions) -> Status:
@@ -207,21 +168,6 @@ def _failure_times(
         twice = (interval & ~np.isnan(last_ok)) | (status.left & (last_ok > 0))
         table.reject_cells(twice, roles["last_ok"], "conflicts with the status of its row")
     return np.where(interval, later, time), np.select([interval, status.left], [time, 0], last_ok)
-
-
-def _check_against_autopsy(
-    table: Table, column: Column, states: States, autopsy: Sets, i: int, time: Floats
-) -> None:
-    listed, dead = autopsy.members[:, i], np.isfinite(states.upper)
-    alive = ~dead & (states.lower >= time) & (states.lower > 0)
-    table.reject(
-        autopsy.stated & np.where(listed, alive, dead),
-        column,
-        lambda row: (
-            f"{shown(column.text(row))} contradicts the failed components, which "
-            f"{'include' if listed[row] else 'leave out'} this one"
-        ),
-    )
 
 
 def _flagged_candidates(table: Table, layout: Layout, system: System) -> Sets:

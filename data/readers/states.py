@@ -8,13 +8,13 @@ import numpy as np
 from ..terms import Flags, Floats
 from .numerals import not_a_number, parse_numbers, written
 from .table import Column, Table, shown
-from .words import ALIVE, DEAD, MISSING, NO, UNKNOWN, YES, fold
+from .words import DEAD, MISSING, NO, SURVIVOR, UNKNOWN, YES, fold
 
 BLANK, UNEXAMINED, FAILED, OK, EXACT, BY, AFTER, BETWEEN = range(8)
 
 _WORDS = {
     word: kind
-    for kind, words in [(BLANK, MISSING), (UNEXAMINED, UNKNOWN), (FAILED, DEAD), (OK, ALIVE)]
+    for kind, words in [(BLANK, MISSING), (UNEXAMINED, UNKNOWN), (FAILED, DEAD), (OK, SURVIVOR)]
     for word in words
 }
 _SIGNS = {"<": BY, "≤": BY, ">": AFTER, "≥": AFTER}
@@ -38,12 +38,14 @@ class StateCells:
         texts = written(column)
         kinds, self.first, self.second = [EXACT] * len(texts), list(texts), [""] * len(texts)
         for i, text in enumerate(texts):
+            if "0" <= text < ":" and ".." not in text:  # it starts with a digit
+                continue
             if text[:1] in _SIGNS:
                 kinds[i], self.first[i] = _SIGNS[text[0]], text[1:].removeprefix("=").lstrip()
             elif ".." in text and "..." not in text:
                 start, _, end = text.partition("..")
                 kinds[i], self.first[i], self.second[i] = BETWEEN, start.strip(), end.strip()
-            elif not text[:1].isdigit() and (word := fold(text)) in _WORDS:
+            elif (word := fold(text)) in _WORDS:
                 kinds[i], self.first[i] = _WORDS[word], ""
         self.kinds = np.array(kinds, dtype=np.int8)
 

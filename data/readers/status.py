@@ -74,9 +74,9 @@ def _given_meaning(present: set[str], failed: set[str], working: set[str]) -> di
     meaning = {word: kind for word, kind in _WORDS.items() if word != "f" or "t" not in present}
     meaning |= dict.fromkeys(failed, _FAILED) | dict.fromkeys(working, _WORKING)
     others = present - meaning.keys()
+    # A code that is not in the column may be a slip, and must not turn every row the other way.
     named = failed or working
-    paired = present & named or all(named <= a and others <= b for a, b in [(YES, NO)])
-    paired = paired or (named <= NO and others <= YES)
+    paired = present & named or any(named <= a and others <= b for a, b in [(YES, NO), (NO, YES)])
     if len(others) == 1 and not (failed and working) and paired:
         meaning[others.pop()] = _WORKING if failed else _FAILED
     return meaning

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from ..terms import Flags, Floats, Indices
 from ..validation import Problems
@@ -20,10 +21,11 @@ class Column:
     Attributes:
         label: the header as the source has it.
         cells: the cells as the source has them.
+        numbers: each cell's line or row in the source, if not that of its row in the table.
     """
 
-    def __init__(self, label: Hashable, cells: pd.Series) -> None:
-        self.label, self.cells = label, cells
+    def __init__(self, label: Hashable, cells: pd.Series, numbers: Indices | None = None) -> None:
+        self.label, self.cells, self.numbers = label, cells, numbers
         self.name = str(label).strip()
 
     @property
@@ -31,7 +33,17 @@ class Column:
         return self.cells.dtype.kind in "iuf"
 
     @cached_property
+    def _all_text(self) -> bool:
+        return infer_dtype(self.cells, skipna=False) == "string" and (
+            self.cells.dtype == object or not self.cells.hasnans
+        )
+
+    @cached_property
     def _factorized(self) -> tuple[Indices, list[Any]]:
+        if len(self.cells) > 100_000 and self._all_text:
+            sample = self.cells.iloc[:: len(self.cells) // 5_000].tolist()
+            if 10 * len(set(sample)) > 9 * len(sample):  # times, say, which seldom repeat
+                return np.arange(len(self.cells)), self.cells.tolist()
         try:
             codes, distinct = pd.factorize(self.cells)
         except TypeError:  # lists and sets have no hash
@@ -50,6 +62,8 @@ class Column:
     @cached_property
     def texts(self) -> list[str]:
         """The distinct cells as trimmed text."""
+        if self._all_text:
+            return list(map(str.strip, self._factorized[1]))
         return [x.strip() if type(x) is str else as_text(x) for x in self._factorized[1]]
 
     @cached_property
@@ -61,6 +75,8 @@ class Column:
     def typed(self) -> Floats:
         """The distinct cells that the source holds as numbers, not as text. NaN for others."""
         values = self._factorized[1]
+        if self._all_text:
+            return np.full(len(values), np.nan)
         return np.array([np.nan if type(x) is str else _as_float(x) for x in values], dtype=float)
 
     def text(self, row: int) -> str:
@@ -70,9 +86,12 @@ class Column:
         """For each row, whether its folded cell is one of `words`."""
         return np.array([word in words for word in self.words], dtype=bool)[self.codes]
 
-    def vocabulary(self, most: int = 200) -> set[str]:
+    def first_texts(self, most: int) -> list[str]:
+        return [as_text(cell) for cell in self._factorized[1][:most]]
+
+    def vocabulary(self) -> set[str]:
         """The folded cells that are not blank; of a varied column, only the first distinct ones."""
-        return {fold(as_text(x)) for x in self._factorized[1][:most]} - MISSING
+        return {fold(text) for text in self.first_texts(200)} - MISSING
 
     def take(self, rows: Indices) -> "Column":
         return Column(self.label, self.cells.iloc[rows].reset_index(drop=True))
@@ -106,7 +125,10 @@ class Table:
         """Note a problem with the column's cell in each bad row that has none yet."""
 
         def worded(row: int) -> str:
-            return f"in column {column.name!r}, {reason(row)}"
+            where = f"column {column.name!r}"
+            if column.numbers is not None and column.numbers[row] != self.numbers[row]:
+                where += f" of {self.place_word} {column.numbers[row]}"
+            return f"in {where}, {reason(row)}"
 
         for row in np.flatnonzero(bad).tolist():
             self.problems.setdefault(row, worded)

@@ -9,25 +9,33 @@ from ...systems.names import unknown_name
 
 def fold(text: str) -> str:
     """Text without its letter case and accents, and with "_" for each gap between words."""
+    if text.isalnum() and text.isascii():
+        return text.lower()
     if not text.isascii():
         letters = unicodedata.normalize("NFKD", text)
         text = "".join(x for x in letters if unicodedata.category(x) not in ("Mn", "Cf"))
     return re.sub(r"(?<=[^\s_-])[\s_-]+", "_", text.casefold().strip())
 
 
-def _words(text: str) -> frozenset[str]:
+def header_word(header: str) -> str:
+    """The folded header without a unit in brackets, as in "Time (h)"."""
+    bare = re.sub(r"(?<=.)(\([^()]*\)|\[[^\[\]]*\]|[:*])$", "", header[:200])
+    return fold(re.sub(r"\.(?![0-9])", " ", bare))
+
+
+def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-MISSING = _words("na n/a #n/a nan null <na> nat - – —") | {""}
-UNKNOWN = _words("? unknown not_examined")
-DEAD = _words("failed failure fail dead died broken")
-ALIVE = _words("ok working works alive good survived running operating")
-FAILED = DEAD | _words("f event exact")
-SURVIVOR = ALIVE | _words("suspended suspension censored right_censored survivor in_service")
-WORKING = SURVIVOR | _words("s c w right")
-YES = _words("1 1.0 1,0 true t yes y x ✓ wahr vrai")
-NO = _words("0 0.0 0,0 false f no n falsch faux")
+MISSING = word_set("na n/a #n/a nan null <na> nat - – —") | {""}
+UNKNOWN = word_set("? unknown not_examined")
+DEAD = word_set("failed failure fail dead died broken")
+ALIVE = word_set("ok working works alive good survived running operating")
+FAILED = DEAD | word_set("f event exact")
+SURVIVOR = ALIVE | word_set("suspended suspension censored right_censored survivor in_service")
+WORKING = SURVIVOR | word_set("s c w right")
+YES = word_set("1 1.0 1,0 true t yes y x ✓ wahr vrai")
+NO = word_set("0 0.0 0,0 false f no n falsch faux")
 
 
 class Names:

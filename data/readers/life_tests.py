@@ -1,0 +1,135 @@
+"""Records from the dates on which units started, failed and were last seen."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from ...systems import System
+from ...systems.names import listing, unknown_name
+from ..records import Records
+from ..terms import Flags, Floats
+from .dates import Dates, find_day_first, parse_date, read_dates
+from .headers import Expected
+from .layout import ROLES, find_column, find_layout
+from .reader import checked_options
+from .rows import Conventions, read_rows
+from .sources import Source, load_table
+from .suspects import Suspects
+from .table import Column, Table
+from .words import FAILED, WORKING, fold, header_word
+
+_DAY = 86_400
+_SECONDS = {
+    **{"seconds": 1, "minutes": 60, "hours": 3_600, "days": _DAY, "weeks": 7 * _DAY},
+    **{"months": 365.25 / 12 * _DAY, "years": 365.25 * _DAY},
+}
+_TIME, _STATUS = "time from the dates", "status from the dates"
+
+
+def records_from_dates(
+    source: Source,
+    system: System,
+    *,
+    unit: str,
+    start: str = "start",
+    failure: str = "failure",
+    end: str | date | None = None,
+    day_first: bool | None = None,
+    year: int | None = None,
+    columns: Mapping[str, str] | None = None,
+    flags: str | None = None,
+    extra: str | Iterable[str] = (),
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Records:
+    """Make records of a life test whose units started on different dates.
+
+    A unit with a failure date failed at that age. One without was still working at `end`. The
+    other columns are read as by `read_records`, which also describes the options from `columns`
+    on: so `count`, `failed` and `candidates` work, and the rest are kept with the dates as extra.
+
+    Args:
+        source: a CSV, TSV or xlsx file, or a DataFrame.
+        system: the system that every row is checked against.
+        unit: of the ages: "seconds", "minutes", "hours", "days", "weeks", "months" or "years". A
+            year is 365.25 days, and a month a twelfth of that.
+        start: the header of the start dates.
+        failure: the header of the failure dates, which are blank for survivors.
+        end: the date on which the test ended, or the header of each unit's own end date. By
+            default the column "end", if there is one.
+        day_first: whether 01/02/2024 is in February. Needed if no date in the table shows it.
+        year: the year of the dates that have none.
+
+    Example:
+        >>> table = pd.DataFrame({"start": ["11 June", "2 July"], "failure": ["13 June", ""]})
+        >>> lamp = System("lamp")
+        >>> records = records_from_dates(table, lamp, end="31 Aug", year=1956, unit="days")
+        >>> records.time.tolist(), records.failed.tolist()
+        ([2.0, 60.0], [True, False])
+    """
+    conventions = Conventions(flags, decimal)
+    mapping, extras = checked_options(system, columns, extra)
+    seconds = _SECONDS.get(str(unit).lower().removesuffix("s") + "s")
+    if seconds is None:
+        raise ValueError(unknown_name(str(unit), _SECONDS, "unit"))
+    if day_first not in (None, True, False):
+        raise ValueError(f"day_first must be True or False, not {day_first!r}")
+    if given := {"time", "status", "system", "component", "state"} & mapping.keys():
+        raise ValueError(f"columns cannot name {listing(sorted(given))} in a table of dates")
+    known = [failure, end or "end", *ROLES, *system.causes, *mapping.values(), *extras]
+    table = load_table(source, Expected([start], known), encoding, separator, sheet)
+
+    dated = [find_column(table.columns, start), find_column(table.columns, failure)]
+    dated.append(_end_column(table, end))
+    if day_first is None:
+        day_first = find_day_first(dated)
+    if end is not None and dated[2] not in table.columns:
+        try:
+            parse_date(str(end), day_first, year)
+        except ValueError as error:
+            raise ValueError(f"end names no column, and {error}") from None
+    ticks, failed = _ages(table, dated, [read_dates(table, x, day_first, year) for x in dated])
+
+    kept = [x for x in table.columns if x in dated or header_word(x.name) in ("time", "status")]
+    for column in kept:
+        if header_word(column.name) == "status":
+            wrong = np.where(failed, column.among(WORKING), column.among(FAILED))
+            table.reject_cells(wrong, column, f"contradicts column {dated[1].name!r}")
+    made = [
+        Column(_TIME, pd.Series(ticks / (seconds * 1e6))),
+        Column(_STATUS, pd.Series(np.where(failed, "failed", "working"))),
+    ]
+    mapping |= {"time": _TIME, "status": _STATUS}
+    extras += [column.name for column in kept]
+    layout = find_layout([*table.columns, *made], system, mapping, flags, extras)
+    Suspects(layout, system).refuse()
+    return read_rows(table, layout, system, conventions)
+
+
+def _end_column(table: Table, end: str | date | None) -> Column:
+    header = "end" if end is None else str(end)
+    if any(fold(column.name) == fold(header) for column in table.columns):
+        return find_column(table.columns, header)
+    return Column("end", pd.Series("" if end is None else header, index=range(len(table))))
+
+
+def _ages(table: Table, columns: list[Column], dates: list[Dates]) -> tuple[Floats, Flags]:
+    (start, failure), (began, died, ended) = columns[:2], (x.ticks for x in dates)
+    failed = ~np.isnan(died)
+    table.reject(np.isnan(began), start, lambda _: "the start date is missing")
+    table.reject(
+        ~failed & np.isnan(ended),
+        failure,
+        lambda _: "a unit with no failure date needs an end date. Pass end=, a date or a header",
+    )
+    for column, (ticks, zoned) in zip(columns[1:], dates[1:], strict=True):
+        mixed = ~np.isnan(ticks) & (zoned != dates[0].zoned)
+        table.reject_cells(mixed, column, "and the start need a time zone both, or neither")
+        table.reject_cells(ticks < began, column, "is before the start")
+    table.reject_cells(died > ended, failure, "is after the end. Blank it to count a survivor")
+    table.reject_cells(died == began, failure, "is also the start. Add the time of day to both")
+    return np.where(failed, died, ended) - began, failed
