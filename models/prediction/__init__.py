@@ -1,0 +1,1 @@
+"""What a fit predicts, and plots of it."""
