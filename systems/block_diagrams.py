@@ -58,7 +58,7 @@ def _from_order(arcs: _Arcs, order: list[str], source: str, sink: str) -> list[G
         steps = [(start, part) for start, part in arcs.get(node, []) if start in reached]
         if node in wanted and node != source and steps:
             for start, part in steps:
-                inputs = (*reached[start], *([part] if part else []))
+                inputs: tuple[str | int, ...] = (*reached[start], *([part] if part else []))
                 gates.append(Gate(len(inputs), inputs))
             gates.append(Gate(1, tuple(range(len(gates) - len(steps), len(gates)))))
             reached[node] = (len(gates) - 1,)

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,6 +44,14 @@ class Conventions:
 
 def read_rows(table: Table, layout: Layout, system: System, given: Conventions) -> Records:
     limits.check_size(len(table), len(system.causes), "causes")
+    records = _assembled(table, layout, system, given)
+    if not table.problems:  # no message will quote a cell, and a large table's text is bulky
+        for column in table.columns:
+            column.release()
+    return _checked(table, records)
+
+
+def _assembled(table: Table, layout: Layout, system: System, given: Conventions) -> Records:
     roles = layout.roles
     components = ComponentColumns(table, layout, given.flags)
     numerals = [written(roles[role]) for role in _NUMERIC if role in roles]
@@ -70,8 +77,7 @@ def read_rows(table: Table, layout: Layout, system: System, given: Conventions) 
     named = sets.get("candidates")
     if given.flags == "candidate":
         named = _flagged_candidates(table, layout, system)
-    return _finish(
-        table,
+    return assemble(
         system,
         time=time,
         failed=failed,
@@ -83,12 +89,13 @@ def read_rows(table: Table, layout: Layout, system: System, given: Conventions) 
         entry=np.where(entry == -np.inf, 0, entry),  # SurPyval's "not truncated"
         last_ok=last_ok,
         extra=_extra_columns(table, layout.spare, decimal),
+        numbers=table.numbers,
+        place_word=table.place_word,
     )
 
 
-def _finish(table: Table, system: System, **arrays: Any) -> Records:
+def _checked(table: Table, records: Records) -> Records:
     """The records, or one error for the cells that were rejected and the rows that cannot be."""
-    records = assemble(system, numbers=table.numbers, place_word=table.place_word, **arrays)
     problems = table.problems
     parsed = np.ones(len(table), dtype=bool)
     parsed[list(problems)] = False

@@ -1,7 +1,7 @@
 """A table from a DataFrame or a file."""
 
 import os
-from typing import IO
+from typing import IO, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from .table import Column, Table
 from .text_files import read_text
 from .workbooks import read_workbook
 
-Source = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame
 
 
 def load_table(

@@ -93,6 +93,10 @@ class Column:
         """The folded cells that are not blank; of a varied column, only the first distinct ones."""
         return {fold(text) for text in self.first_texts(200)} - MISSING
 
+    def release(self) -> None:
+        """Let go of the cells. Nothing can be read from the column afterwards."""
+        vars(self).clear()
+
     def take(self, rows: Indices) -> "Column":
         return Column(self.label, self.cells.iloc[rows].reset_index(drop=True))
 

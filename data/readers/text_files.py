@@ -109,7 +109,8 @@ def _read(text: str, separator: str, expected: Expected) -> Table:
     width = len(header)
     limits.check_size(max(text.count("\n"), text.count("\r")) - top[-1][0], width)
 
-    lines, cells = array("q"), []
+    lines = array("q")
+    cells: list[str] = []
     blocks: list[list[np.ndarray]] = [[] for _ in header]
 
     def store() -> None:
