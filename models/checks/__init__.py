@@ -1,0 +1,5 @@
+"""Whether a model fits, which of several predicts best, and how much rests on the priors."""
+
+from .identifiability import IdentifiabilityWarning, confounded
+
+__all__ = ["IdentifiabilityWarning", "confounded"]

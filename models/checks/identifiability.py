@@ -1,0 +1,198 @@
+"""Finds causes whose lifetimes could be exchanged without changing the likelihood."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...data import Records
+from ...data.terms import Indices
+from ...likelihoods.densities import records_of
+from ...systems.bdd import FALSE, TRUE
+from ...systems.names import listing
+from ...systems.structure import Structure
+
+if TYPE_CHECKING:
+    from ..core.model import Model
+
+Groups = list[list[int]]
+
+_PRIME = 2**31 - 1
+_LARGEST_BLOCK = 4096
+
+
+class IdentifiabilityWarning(UserWarning):
+    """The records cannot tell some causes apart, so only the priors do."""
+
+
+def confounded(model: "Model", records: Records) -> list[tuple[str, ...]]:
+    """The groups of causes that these records cannot tell apart.
+
+    Any two causes of a group have the same place in the system, and every row says the same of
+    both. Exchanging their lifetimes then leaves the likelihood as it is. Causes that are fixed,
+    share their parameters, or cannot have struck in any row are left out. `Model.fit` warns of
+    what this finds.
+
+    Args:
+        model: says which causes have parameters of their own.
+        records: its records.
+
+    Example:
+        >>> from fatalset.models import AutopsyModel
+        >>> from fatalset.systems import System
+        >>> model = AutopsyModel(System("a | b"))
+        >>> confounded(model, model.simulate(20, random_seed=1))
+        [('a', 'b')]
+    """
+    records = records_of(model.system, records)
+    structure, names = model.system._structure, model.system.causes
+    groups = _equal_columns([sorted(structure.relevant)], records.candidates)
+    groups = [g for g in _seen_alike(groups, records) if _may_have_struck(g[0], records)]
+    groups = _interchangeable(groups, structure)
+    if not groups:
+        return []
+
+    unknowns, covariates = _unknowns(model, records)
+    groups = _split(groups, covariates.__getitem__)
+    grouped = {cause for group in groups for cause in group}
+    # What is learnt of a cause outside the groups holds for any that has the same parameters.
+    settled = {frozenset(), *(own for cause, own in enumerate(unknowns) if cause not in grouped)}
+    groups = [[cause for cause in group if unknowns[cause] not in settled] for group in groups]
+    return [
+        tuple(names[cause] for cause in group)
+        for group in sorted(groups)
+        if len({unknowns[cause] for cause in group}) > 1
+    ]
+
+
+def warn_if_confounded(model: "Model", records: Records, stacklevel: int = 3) -> None:
+    """Warn of what `confounded` finds. By default the warning points at the caller's caller."""
+    if groups := confounded(model, records):
+        which = "; nor ".join(listing(group, 6) for group in groups[:4])
+        rest = f"; nor the causes of {len(groups) - 4} more groups" if len(groups) > 4 else ""
+        warnings.warn(
+            f"The records cannot tell apart {which}{rest}. They have the same place in the system "
+            "and every row says the same of each, so exchanging their lifetimes fits equally well. "
+            "The posterior may have two modes or a ridge, and only the priors say which is which. "
+            "Let them share parameters (one tuple as the key in `lifetimes`), monitor or examine "
+            "one of them, or give informative priors. The system's reliability is not affected.",
+            IdentifiabilityWarning,
+            stacklevel=stacklevel,
+        )
+
+
+def _split(groups: Iterable[list[int]], key: Callable[[int], Hashable]) -> Groups:
+    """The parts of each group that have one key, and two members or more."""
+    parts = defaultdict(list)
+    for position, group in enumerate(groups):
+        for member in group:
+            parts[position, key(member)].append(member)
+    return [part for part in parts.values() if len(part) > 1]
+
+
+def _equal_columns(groups: Groups, *tables: Any) -> Groups:
+    """Split groups of columns by their contents. The first few rows usually settle it."""
+    start, size = 0, 64
+    while groups and start < len(tables[0]):
+        members = [member for group in groups for member in group]
+        leaders = [group[0] for group in groups for _ in group]
+        for table in tables:
+            block = table[start : start + size]
+            if (block.take(members, axis=1) != block.take(leaders, axis=1)).any():
+                contents = {member: block[:, member].tobytes() for member in members}
+                groups = _split(groups, contents.__getitem__)
+        start, size = start + size, min(2 * size, _LARGEST_BLOCK)
+    return groups
+
+
+def _seen_alike(groups: Groups, records: Records) -> Groups:
+    """Split causes by what is recorded of the components that they kill."""
+    structure = records.system._structure
+    if not groups or not records.system.shocks:
+        return _equal_columns(groups, records.lower, records.upper)
+    size = len(structure.hits)
+    twins = _equal_columns([list(range(size))], records.lower, records.upper)
+    twin = {member: group[0] for group in twins for member in group}
+    seen = (records.lower.max(0, initial=0) > 0) | np.isfinite(records.upper.min(0, initial=np.inf))
+
+    def key(cause: int) -> Hashable:
+        if cause in twin and seen[cause]:
+            shocks = frozenset(structure.hits[cause]) - {cause}
+            if all(len(structure.kills[shock]) > 1 for shock in shocks):
+                return twin[cause], shocks
+        return frozenset(component for component in structure.kills[cause] if seen[component])
+
+    return _split(groups, key)
+
+
+def _may_have_struck(cause: int, records: Records) -> bool:
+    killed = list(records.system._structure.kills[cause])
+    for start in range(0, len(records), _LARGEST_BLOCK):
+        rows = slice(start, start + _LARGEST_BLOCK)
+        dead = np.isfinite(records.upper[rows, killed])
+        unknown = records.lower[rows, killed] < records.time[rows, None]
+        suspect = records.failed[rows] & records.candidates[rows, cause]
+        if (dead.all(1) | (suspect & (dead | unknown).all(1))).any():
+            return True
+    return False
+
+
+def _interchangeable(groups: Groups, structure: Structure) -> Groups:
+    """Split causes into those in which the structure function is symmetric.
+
+    Two are so if exchanging them leaves the reliability polynomial as it is. It is compared at a
+    random point modulo a prime, where tiny differences are not lost to rounding.
+    """
+    if not groups:
+        return []
+    nodes = structure.bdd.descendants(structure.of_causes)
+    point = np.random.default_rng(0).integers(2, _PRIME, len(structure.kills))
+
+    def reliability(points: Indices) -> Indices:
+        value: dict[int, Any] = {FALSE: 0, TRUE: 1}
+        for node in nodes:
+            level, dead, alive = structure.bdd.nodes[node]
+            gain = points[structure.order[level]] * (value[alive] - value[dead])
+            value[node] = (value[dead] + gain) % _PRIME
+        return value[structure.of_causes]
+
+    # Causes of unequal importance are told apart in one pass.
+    importance = reliability(np.where(np.eye(len(point), dtype=bool), 0, point[0]))
+    pending, found = _split(groups, importance.__getitem__), []
+    while pending:
+        group = np.array(pending.pop())
+        exchanged = np.tile(point[:, None], len(group))
+        exchanged[group, np.arange(len(group))] = point[group[0]]
+        exchanged[group[0]] = point[group]
+        values = reliability(exchanged)
+        same = values == values[0]
+        found += [group[same].tolist()] if same.sum() > 1 else []
+        pending += [group[~same].tolist()] if (~same).sum() > 1 else []
+    return found
+
+
+def _unknowns(model: "Model", records: Records) -> tuple[list[frozenset], list[frozenset]]:
+    """For each cause: the quantities to be learnt of it, and what makes it vary by row."""
+    position = {name: i for i, name in enumerate(model.system.causes)}
+    lifetimes = getattr(model, "lifetimes", {})
+    family = {cause: family for causes, family in lifetimes.items() for cause in causes}
+    unknowns: list[set[Hashable]] = [set() for _ in position]
+    covariates: list[set[Hashable]] = [set() for _ in position]
+    for item in model._parameters(records):
+        for label in item.labels:
+            cause = label
+            while cause := cause.rpartition(".")[0]:  # names may hold full stops too
+                if cause in position:
+                    break
+            else:
+                continue
+            name = label[len(cause) + 1 :]
+            if item.form != "fixed":
+                unknowns[position[cause]].add(item.value if item.form == "tensor" else item)
+            elif np.ndim(item.value):
+                covariates[position[cause]].add(item.value.tobytes())
+            if cause in family and name not in family[cause].parameters:
+                covariates[position[cause]].add(name)
+    return list(map(frozenset, unknowns)), list(map(frozenset, covariates))

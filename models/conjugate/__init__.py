@@ -1,0 +1,1 @@
+"""Exact posteriors under gamma priors."""

@@ -1,0 +1,1 @@
+"""Covariates that act on the time scale of a cause."""
