@@ -1,7 +1,8 @@
 """Runs NUTS, compiling as little as it can."""
 
 import threading
-from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pytensor.tensor import TensorVariable
 from ...data import Records
 from ...likelihoods.graphs import Element
 from .compat import groups_of
+from .compiled import CompiledDensity, is_supported
 from .parameters import Values, variable_name
 from .variables import add_stacked
 
@@ -25,8 +27,8 @@ Groups = dict[str, xr.Dataset]
 
 DEFAULTS = {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.9}
 _OPTIONS = {*DEFAULTS, "cores", "random_seed", "progressbar"}
-_KEPT_SAMPLERS = 16
-_samplers: OrderedDict[Any, tuple[Any, list[SharedVariable]]] = OrderedDict()
+_KEPT_DENSITIES = 16
+_densities: dict[Any, tuple[CompiledDensity, list[SharedVariable]]] = {}  # the latest used is last
 _lock = threading.Lock()
 
 
@@ -44,11 +46,11 @@ def sample(model: "Model", records: Records, options: dict[str, Any]) -> Groups:
             values = add_stacked(parameters, model._time_scale(records))
             pm.Potential("records", model._log_likelihood(records, values).sum())
         if not stacked.discrete_value_vars:
-            groups = _run(_sampler_for(stacked), stacked, options)
+            groups = _nutpie(stacked, options, reuse=True)
             return groups | {"posterior": _unstacked(groups["posterior"], values)}
     full = model.build(records)
     if set(options) <= _OPTIONS and not full.discrete_value_vars:
-        return _run(nutpie.compile_pymc_model(full), full, options)
+        return _nutpie(full, options, reuse=False)
     if "step" not in options and not full.discrete_value_vars and "nuts" not in options:
         options = {"target_accept": DEFAULTS["target_accept"]} | options
     return groups_of(pm.sample(model=full, **{"chains": DEFAULTS["chains"]} | options))
@@ -73,25 +75,37 @@ def _signature(model: pm.Model) -> tuple[Any, list[SharedVariable]]:
     return tuple(map(tuple, key)), data
 
 
-def _sampler_for(model: pm.Model) -> Any:
-    """A compiled sampler with this model's data, reusing that of any model of the same form."""
-    key, data = _signature(model)
+def _nutpie(model: pm.Model, options: dict[str, Any], reuse: bool) -> Groups:
+    """With `reuse`, a density compiled for any model of the same form serves, with these data."""
+    if not is_supported(model):
+        groups = _run(nutpie.compile_pymc_model(model), options)
+        kept = [variable.name for variable in [*model.free_RVs, *model.deterministics]]
+        return groups | {"posterior": groups["posterior"][kept]}
+    key, data = _signature(model) if reuse else (None, [])
+    arrays = [variable.get_value(borrow=True) for variable in data]
     with _lock:
-        if key not in _samplers:
-            for index, variable in enumerate(data):
-                variable.name = f"data_{index}"
-            _samplers[key] = nutpie.compile_pymc_model(model), data
-            if len(_samplers) > _KEPT_SAMPLERS:
-                _samplers.popitem(last=False)
-            return _samplers[key][0]
-        _samplers.move_to_end(key)
-        compiled, slots = _samplers[key]
-        for slot, variable in zip(slots, data, strict=True):
-            slot.set_value(variable.get_value(borrow=True), borrow=True)
-        return compiled.with_data(**{slot.name: slot.get_value(borrow=True) for slot in slots})
+        density, slots = _densities.pop(key, None) or (CompiledDensity(model), data)
+        if reuse:
+            _densities[key] = density, slots
+            if len(_densities) > _KEPT_DENSITIES:
+                del _densities[next(iter(_densities))]
+    with _holding(slots, arrays):
+        compiled = density.for_nutpie()
+    groups = _run(compiled, options)
+    with _holding(slots, arrays):
+        return groups | {"posterior": density.posterior(groups["posterior"]["position"].values)}
 
 
-def _run(compiled: Any, model: pm.Model, options: dict[str, Any]) -> Groups:
+@contextmanager
+def _holding(slots: list[SharedVariable], arrays: list[np.ndarray]) -> Iterator[None]:
+    """Put one fit's data in a density that other threads share."""
+    with _lock:
+        for slot, array in zip(slots, arrays, strict=True):
+            slot.set_value(array, borrow=True)
+        yield
+
+
+def _run(compiled: Any, options: dict[str, Any]) -> Groups:
     settings = DEFAULTS | options
     seed = int(np.random.default_rng(settings.pop("random_seed", None)).integers(2**63))
     progress = bool(settings.pop("progressbar", True))
@@ -107,8 +121,7 @@ def _run(compiled: Any, model: pm.Model, options: dict[str, Any]) -> Groups:
             "parameters. Check that each prior suits its parameter's range and the unit of time"
         ) from error
     groups = groups_of(trace)
-    kept = [v.name for v in [*model.free_RVs, *model.deterministics]]
-    return {"posterior": groups["posterior"][kept], "sample_stats": groups["sample_stats"]}
+    return {name: groups[name] for name in ("posterior", "sample_stats")}
 
 
 def _unstacked(posterior: xr.Dataset, values: Values) -> xr.Dataset:
