@@ -1,8 +1,8 @@
 """Records of systems: the format, its readers, and the bundled data sets."""
 
-from .datasets import load_dataset
+from .datasets import dataset_info, load_dataset
 from .readers.life_tests import records_from_dates
 from .readers.reader import read_records
 from .records import Records
 
-__all__ = ["Records", "load_dataset", "read_records", "records_from_dates"]
+__all__ = ["Records", "dataset_info", "load_dataset", "read_records", "records_from_dates"]

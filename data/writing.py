@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .readers.layout import COMPONENT_PREFIX, EXTRA_PREFIX, FORMAT, MODE_HEADERS, find_layout
+from .readers.layout import (
+    COMPONENT_PREFIX,
+    EXTRA_PREFIX,
+    FORMAT,
+    MODE_HEADERS,
+    STATUS_HEADERS,
+    find_layout,
+)
 from .readers.sets import parse_set
 from .readers.suspects import Suspects
 from .readers.table import Column
@@ -56,7 +63,7 @@ def _extras(table: dict[Hashable, Any], records: Records) -> dict[Hashable, pd.S
             plain = False
         else:
             plain = column in layout.undeclared and not suspects.doubt(column)
-        plain = plain and header_word(column.name) not in ("", "component")
+        plain = plain and header_word(column.name) not in ("", "component", *STATUS_HEADERS)
         kept[label if plain else f"{EXTRA_PREFIX}{label}"] = cells
     return kept
 

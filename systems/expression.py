@@ -54,6 +54,8 @@ class _Parser:
         token = self.next
         found = "the end" if token.kind == "end" else repr(token.text[:40])
         hint = _HINTS.get(token.text.lower())
+        if token.text in ("&", "|") and token.text == self.previous.text:
+            hint = f"write {token.text!r} once"
         if self.previous.text.lower() == "not":
             hint = _NEGATION
         if hint is None and token.kind == "bare":

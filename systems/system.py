@@ -1,7 +1,7 @@
 """The public description of a system."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -100,7 +100,11 @@ class System:
         >>> System.k_out_of_n(2, ["a", "b", "c"])
         System('atleast(2, a, b, c)')
         """
-        return cls._from_gates([(k, as_names(components))], shocks)
+        given = components if isinstance(components, Collection) else list(components)
+        names = as_names(given)
+        if not isinstance(given, str) and len(names) < len(given):
+            raise ValueError("a component is listed twice. Give each of the n its own name")
+        return cls._from_gates([(k, names)], shocks)
 
     @classmethod
     def from_cut_sets(cls, sets: Iterable[Iterable[Name]], shocks: Shocks | None = None) -> Self:

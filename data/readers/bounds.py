@@ -27,9 +27,11 @@ class ComponentColumns:
 
     def __init__(self, table: Table, layout: Layout, flags: str | None) -> None:
         self._table, self._layout, self._flags = table, layout, flags
-        self._flagged = _flag_columns(layout, flags)
+        # F is "failed" where some column has an S beside it, and may be "false" otherwise.
+        lettered = flags is None and any("s" in x.vocabulary() for x in layout.causes.values())
+        self._flagged = _flag_columns(layout, flags, lettered)
         self._cells = {
-            name: StateCells(column)
+            name: StateCells(column, lettered)
             for name, column in layout.causes.items()
             if name not in self._flagged
         }
@@ -100,10 +102,13 @@ def system_ages(system: System, lower: Floats, upper: Floats) -> tuple[Floats, F
     return worked_to, worked_to == dead_by
 
 
-def _flag_columns(layout: Layout, flags: str | None) -> dict[str, Column]:
+def _flag_columns(layout: Layout, flags: str | None, lettered: bool) -> dict[str, Column]:
     columns = layout.causes
     if flags is None:
-        if found := dict.fromkeys(repr(x.name) for x in columns.values() if only_flags(x)):
+        doubtful = [x for x in columns.values() if only_flags(x)]
+        if lettered:
+            doubtful = [x for x in doubtful if x.vocabulary() - UNKNOWN != {"f"}]
+        if found := dict.fromkeys(repr(x.name) for x in doubtful):
             raise ValueError(
                 f"there is only yes or no (1 or 0) in column {listing(found)}. Say what yes means "
                 "with flags='failed', flags='working' or flags='candidate'. If a 1 is a time of "

@@ -12,13 +12,14 @@ from ..records import Records
 from ..terms import Flags, Floats
 from .dates import Dates, find_day_first, parse_date, read_dates
 from .headers import Expected
-from .layout import ROLES, find_column, find_layout
+from .layout import LONG, ROLES, find_column, find_layout
 from .reader import checked_options
 from .rows import Conventions, read_rows
 from .sources import Source, load_table
+from .status import Codes, check_agreement
 from .suspects import Suspects
 from .table import Column, Table
-from .words import FAILED, WORKING, fold, header_word
+from .words import fold, header_word
 
 _DAY = 86_400
 _SECONDS = {
@@ -34,13 +35,15 @@ def records_from_dates(
     *,
     unit: str,
     start: str = "start",
-    failure: str = "failure",
+    failure: str | None = None,
     end: str | date | None = None,
     day_first: bool | None = None,
     year: int | None = None,
     columns: Mapping[str, str] | None = None,
     flags: str | None = None,
     extra: str | Iterable[str] = (),
+    failed_status: Codes = None,
+    working_status: Codes = None,
     decimal: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
@@ -48,8 +51,9 @@ def records_from_dates(
 ) -> Records:
     """Make records of a life test whose units started on different dates.
 
-    A unit with a failure date failed at that age. One without was still working at `end`. The
-    other columns are read as by `read_records`, which also describes the options from `columns`
+    A unit with a failure date failed at that age. One without was still working at `end`. A table
+    with no column of failure dates needs a status, which says what happened at each unit's `end`.
+    The other columns are read as by `read_records`, which also describes the options from `columns`
     on: so `count`, `failed` and `candidates` work, and the rest are kept with the dates as extra.
 
     Args:
@@ -58,7 +62,8 @@ def records_from_dates(
         unit: of the ages: "seconds", "minutes", "hours", "days", "weeks", "months" or "years". A
             year is 365.25 days, and a month a twelfth of that.
         start: the header of the start dates.
-        failure: the header of the failure dates, which are blank for survivors.
+        failure: the header of the failure dates, which are blank for survivors. By default the
+            column "failure", if there is one.
         end: the date on which the test ended, or the header of each unit's own end date. By
             default the column "end", if there is one.
         day_first: whether 01/02/2024 is in February. Needed if no date in the table shows it.
@@ -71,41 +76,51 @@ def records_from_dates(
         >>> records.time.tolist(), records.failed.tolist()
         ([2.0, 60.0], [True, False])
     """
-    conventions = Conventions(flags, decimal)
+    conventions = Conventions(flags, decimal, failed_status, working_status)
     mapping, extras = checked_options(system, columns, extra)
     seconds = _SECONDS.get(str(unit).lower().removesuffix("s") + "s")
     if seconds is None:
         raise ValueError(unknown_name(str(unit), _SECONDS, "unit"))
     if day_first not in (None, True, False):
         raise ValueError(f"day_first must be True or False, not {day_first!r}")
-    if given := {"time", "status", "system", "component", "state"} & mapping.keys():
+    if given := {"time", "time_upper", *LONG} & mapping.keys():
         raise ValueError(f"columns cannot name {listing(sorted(given))} in a table of dates")
-    known = [failure, end or "end", *ROLES, *system.causes, *mapping.values(), *extras]
+    known = [failure or "failure", end or "end", *ROLES, *system.causes, *mapping.values(), *extras]
     table = load_table(source, Expected([start], known), encoding, separator, sheet)
 
-    dated = [find_column(table.columns, start), find_column(table.columns, failure)]
-    dated.append(_end_column(table, end))
+    started, ended = find_column(table.columns, start), _end_column(table, end)
+    if failure is None and any(fold(column.name) == "failure" for column in table.columns):
+        failure = "failure"
+    dated = [started, ended, *([find_column(table.columns, failure)] if failure else [])]
     if day_first is None:
         day_first = find_day_first(dated)
-    if end is not None and dated[2] not in table.columns:
+    if end is not None and ended not in table.columns:
         try:
             parse_date(str(end), day_first, year)
         except ValueError as error:
             raise ValueError(f"end names no column, and {error}") from None
     ticks, failed = _ages(table, dated, [read_dates(table, x, day_first, year) for x in dated])
 
-    kept = [x for x in table.columns if x in dated or header_word(x.name) in ("time", "status")]
-    for column in kept:
-        if header_word(column.name) == "status":
-            wrong = np.where(failed, column.among(WORKING), column.among(FAILED))
-            table.reject_cells(wrong, column, f"contradicts column {dated[1].name!r}")
-    made = [
-        Column(_TIME, pd.Series(ticks / (seconds * 1e6))),
-        Column(_STATUS, pd.Series(np.where(failed, "failed", "working"))),
-    ]
-    mapping |= {"time": _TIME, "status": _STATUS}
+    kept = [x for x in table.columns if x in dated or header_word(x.name) == "time"]
+    made = [Column(_TIME, pd.Series(ticks / (seconds * 1e6)))]
+    mapping["time"] = _TIME
+    if failure:
+        if "status" in mapping or (failed_status, working_status) != (None, None):
+            raise ValueError(f"column {failure!r} says which units failed, so no status is needed")
+        for column in table.columns:
+            if header_word(column.name) == "status" and column.name not in extras:
+                check_agreement(table, column, failed, f"column {dated[2].name!r}")
+                kept.append(column)
+        made.append(Column(_STATUS, pd.Series(np.where(failed, "failed", "working"))))
+        mapping["status"] = _STATUS
     extras += [column.name for column in kept]
     layout = find_layout([*table.columns, *made], system, mapping, flags, extras)
+    if not failure and not (ended in table.columns and "status" in layout.roles):
+        headers = listing(repr(column.name[:40]) for column in table.columns)
+        raise ValueError(
+            "the table needs failure dates, or else end dates and a status; its columns are "
+            f"{headers}. Pass failure=, or else end= and columns={{'status': its header}}"
+        )
     Suspects(layout, system).refuse()
     return read_rows(table, layout, system, conventions)
 
@@ -118,18 +133,20 @@ def _end_column(table: Table, end: str | date | None) -> Column:
 
 
 def _ages(table: Table, columns: list[Column], dates: list[Dates]) -> tuple[Floats, Flags]:
-    (start, failure), (began, died, ended) = columns[:2], (x.ticks for x in dates)
+    """Ages, and which end in a failure date, from the starts, the ends and any failure dates."""
+    began, ended, *failures = (x.ticks for x in dates)
+    died = failures[0] if failures else np.full(len(began), np.nan)
     failed = ~np.isnan(died)
-    table.reject(np.isnan(began), start, lambda _: "the start date is missing")
+    table.reject(np.isnan(began), columns[0], lambda _: "the start date is missing")
     table.reject(
         ~failed & np.isnan(ended),
-        failure,
+        columns[-1],
         lambda _: "a unit with no failure date needs an end date. Pass end=, a date or a header",
     )
     for column, (ticks, zoned) in zip(columns[1:], dates[1:], strict=True):
         mixed = ~np.isnan(ticks) & (zoned != dates[0].zoned)
         table.reject_cells(mixed, column, "and the start need a time zone both, or neither")
         table.reject_cells(ticks < began, column, "is before the start")
-    table.reject_cells(died > ended, failure, "is after the end. Blank it to count a survivor")
-    table.reject_cells(died == began, failure, "is also the start. Add the time of day to both")
+    table.reject_cells(died > ended, columns[-1], "is after the end. Blank it to count a survivor")
+    table.reject_cells(died == began, columns[-1], "is also the start. Add the time of day to both")
     return np.where(failed, died, ended) - began, failed

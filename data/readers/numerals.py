@@ -1,6 +1,7 @@
 """Numbers written with a decimal point or comma, and with or without thousands marks."""
 
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
@@ -116,7 +117,13 @@ def as_covariate(table: Table, column: Column, decimal: str | None) -> pd.Series
     if not table.from_file or column.is_numeric:
         return column.cells
     texts = written(column)
-    values, bad = _distinct_numbers(column, decimal or find_decimal(table, [texts]))
+    decimal = decimal or find_decimal(table, [texts])
+    values, bad = _distinct_numbers(column, decimal)
+    if decimal is None and bad.any():
+        unread = [column.texts[i] for i in np.flatnonzero(bad)]
+        if all(map(_DOUBTFUL.fullmatch, unread)):
+            problem = not_a_number(unread[0], None)
+            warnings.warn(f"column {column.name!r} is kept as text: {problem}", stacklevel=2)
     # A serial number would lose its leading zeros, or its last digits.
     serial = re.search(r"^0[0-9]|^[0-9]{16,}$", "\n".join(texts), re.MULTILINE)
     all_words = np.isnan(values).all() and any(texts)

@@ -13,11 +13,11 @@ from ..terms import Flags, Floats
 from ..validation import problems_of, refuse
 from . import limits
 from .bounds import ComponentColumns, system_ages
-from .layout import EXTRA_PREFIX, MODE_HEADERS, Layout
+from .layout import EXTRA_PREFIX, MODE_HEADERS, STATUS_HEADERS, Layout
 from .numerals import as_covariate, find_decimal, read_numbers, written
 from .sets import Sets, read_sets
 from .states import read_flags
-from .status import Codes, Status, read_status
+from .status import Codes, Status, check_agreement, read_status
 from .table import Column, Table
 from .words import MISSING, UNKNOWN, header_word
 
@@ -64,7 +64,11 @@ def _assembled(table: Table, layout: Layout, system: System, given: Conventions)
 
     time, last_ok, entry = numbers("time"), numbers("last_ok"), numbers("entry", 0)
     kinds = [("failed", system.components, "component"), ("candidates", system.causes, "cause")]
-    sets = {x: read_sets(table, roles[x], names, what) for x, names, what in kinds if x in roles}
+    sets = {
+        role: read_sets(table, roles[role], names, what, role == "candidates" and "status" in roles)
+        for role, names, what in kinds
+        if role in roles
+    }
     status = _status(table, layout, sets, given)
     time, last_ok = _failure_times(table, layout, status, time, numbers("time_upper"), last_ok)
     lower, upper = components.bounds(system, time, sets.get("failed"), decimal)
@@ -132,6 +136,9 @@ def _status(table: Table, layout: Layout, sets: dict[str, Sets], given: Conventi
         for role, found in sets.items():
             problem = f"marks a survivor, but column {column.name!r} says that the system failed"
             table.reject_cells(found.survivor & status.failed, layout.roles[role], problem)
+        for other in layout.undeclared:
+            if header_word(other.name) in STATUS_HEADERS:
+                check_agreement(table, other, status.failed, f"column {column.name!r}")
         return status
     if given.failed_status is not None or given.working_status is not None:
         raise ValueError("the table has no status column. Name it, as in columns={'status': ...}")

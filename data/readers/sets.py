@@ -13,6 +13,7 @@ from .words import MISSING, SURVIVOR, UNKNOWN, Names, fold
 _BRACKETED = re.compile(r"\{(.*)\}|\[(.*)\]|c?\((.*)\)", re.DOTALL)
 _DASHES = frozenset("-–—")  # to some "none", to others "not examined"
 _SURVIVOR = SURVIVOR | {"s"}
+_UNSTATED = MISSING | UNKNOWN
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,18 @@ class Sets:
     survivor: Flags
 
 
-def read_sets(table: Table, column: Column, names: Sequence[str], what: str) -> Sets:
+def read_sets(
+    table: Table, column: Column, names: Sequence[str], what: str, placeholders: bool
+) -> Sets:
+    """With `placeholders`, a dash is a blank and a 0 marks a survivor, as beside a status."""
     known = Names(names, what)
     members = np.zeros((len(column.texts), len(names)), dtype=bool)
     stated, survivor, bad = np.zeros((3, len(members)), dtype=bool)
     for i, text in enumerate(column.texts):
         word = fold(text) if known.find(text) is None else None
-        if word in _SURVIVOR:
+        if word in _SURVIVOR or (placeholders and word == "0"):
             survivor[i] = True
-        elif word in _DASHES or (word not in MISSING and word not in UNKNOWN):
+        elif (word in _DASHES and not placeholders) or word not in _UNSTATED:
             found = parse_set(text, known)
             if isinstance(found, str):
                 bad[i] = True

@@ -27,6 +27,8 @@ def load_table(
     if isinstance(source, pd.DataFrame):
         _refuse_unused("a DataFrame", encoding=encoding, separator=separator, sheet=sheet)
         limits.check_size(*source.shape)
+        if levels := [x for x in source.index.names if x is not None and x not in source.columns]:
+            source = source.reset_index(levels)
         columns = [Column(label, cells.reset_index(drop=True)) for label, cells in source.items()]
         return Table(columns, np.arange(1, len(source) + 1), "row")
     content = _content(source)

@@ -33,8 +33,9 @@ class States:
 class StateCells:
     """A component's distinct cells, split into their kind and the text of their numbers."""
 
-    def __init__(self, column: Column) -> None:
+    def __init__(self, column: Column, lettered: bool) -> None:
         self.column = column
+        words = _WORDS | {"f": FAILED, "s": OK} if lettered else _WORDS
         texts = written(column)
         kinds, self.first, self.second = [EXACT] * len(texts), list(texts), [""] * len(texts)
         for i, text in enumerate(texts):
@@ -45,8 +46,8 @@ class StateCells:
             elif ".." in text and "..." not in text:
                 start, _, end = text.partition("..")
                 kinds[i], self.first[i], self.second[i] = BETWEEN, start.strip(), end.strip()
-            elif (word := fold(text)) in _WORDS:
-                kinds[i], self.first[i] = _WORDS[word], ""
+            elif (word := fold(text)) in words:
+                kinds[i], self.first[i] = words[word], ""
         self.kinds = np.array(kinds, dtype=np.int8)
 
     def read(self, table: Table, time: Floats, decimal: str | None) -> States:

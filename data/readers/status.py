@@ -60,6 +60,20 @@ def read_status(
     return Status(kind != _WORKING, kind == _LEFT, kind == _INTERVAL)
 
 
+def check_agreement(table: Table, column: Column, failed: Flags, source: str) -> None:
+    """Reject the rows in which a second column of statuses says otherwise than `failed`."""
+    try:
+        meaning = _usual_meaning(column, set(column.words) - MISSING)
+    except ValueError:  # either code may mean failed, but not both
+        yes, no = column.among(YES), column.among(NO)
+        readings = (yes & ~failed) | (no & failed), (yes & failed) | (no & ~failed)
+        wrong = min(readings, key=np.count_nonzero)
+    else:
+        kind = np.array([meaning.get(word, _UNKNOWN) for word in column.words])[column.codes]
+        wrong = (kind != _UNKNOWN) & ((kind != _WORKING) != failed)
+    table.reject_cells(wrong, column, f"contradicts {source}")
+
+
 def _codes(given: Codes) -> set[str]:
     if given is None:
         return set()
@@ -83,7 +97,7 @@ def _given_meaning(present: set[str], failed: set[str], working: set[str]) -> di
 
 
 def _usual_meaning(column: Column, present: set[str]) -> dict[str, int]:
-    header = fold(column.name)
+    header = fold(column.name.rstrip("?:*"))  # a note in brackets may redefine the codes
     if header in ONE_IS_WORKING:
         return _WORDS | dict.fromkeys(YES, _WORKING) | dict.fromkeys(NO, _FAILED)
     if header in (*ONE_IS_FAILED, "failed"):

@@ -1,5 +1,6 @@
 """Spare columns that look meant for a part, and would change the answer if ignored."""
 
+import difflib
 import re
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ...systems import System
 from ...systems.names import listing
-from .layout import COMPONENT_PREFIX, FORMAT, STATUS_HEADERS, Layout
+from .layout import COMPONENT_PREFIX, FORMAT, MODE_HEADERS, STATUS_HEADERS, Layout
 from .numerals import parse_numbers
 from .sets import parse_set
 from .states import only_flags
@@ -23,15 +24,26 @@ _COVARIATES = word_set(
 _SYNONYMS = {
     "status": word_set(
         "cens censor censoring censor_code censoring_indicator dead death event_type f/s f_or_s "
-        "fail stat state_f_or_s status_code suspension"
+        "fail stat state_f_or_s status_code survivors suspension suspensions"
     ),
-    "count": word_set("freq frequency n number_in_state qty quantity"),
-    "entry": word_set("entry_age entry_time left_truncation tl truncation"),
-    "last_ok": word_set("last_good last_inspected last_inspection last_working"),
+    "count": word_set("failures freq frequency n n_units number number_in_state qty quantity"),
+    "entry": word_set("entry_age entry_time left_truncation tl truncation tstart"),
+    "last_ok": word_set("last_good last_inspected last_inspection last_working t_lower time_lower"),
+    "time_upper": word_set("t_upper time2"),
     "failed": word_set("autopsy failed_components failed_parts failed_set"),
     "candidates": word_set("candidate_set candidate_causes"),
 }
-_ABOUT_A_LIFE = word_set("age dead fail failed failure life lifetime ok state status t time")
+# Over yes and no, these headers, and any with a word of _ABOUT_A_STATUS, mark a status.
+_INDICATORS = word_set("c d e flag ind indicator obs outcome result state")
+_ABOUT_A_STATUS = STATUS_WORDS - {"f", "s", "c", "w", "left", "right"} | word_set(
+    "cens censor censoring death delta fustat observed status uncensored"
+)
+_ABOUT_A_CAUSE = word_set("cause causes component components failed mode modes part parts reason")
+_ABOUT_A_LIFE = word_set(
+    "age at cycles days dead fail failed failure hours life lifetime of ok state status t time to "
+    "ttf"
+)
+_STATE = re.compile(r"(<=|≤) ?[0-9.,]+|[0-9.,]+\.\.[0-9.,]+")
 _BOUND = re.compile(r"[<>≤≥]=? ?[0-9.,]+|[0-9.,]+\.\.[0-9.,]+")
 
 
@@ -64,6 +76,13 @@ class Suspects:
             )
         if column.name.startswith(COMPONENT_PREFIX):
             return f"column {column.name!r} names none of {listing(self._system.components)}"
+        if word == "component" and self._no_causes and self._lists_causes(word, column):
+            return (
+                f"column {column.name!r} names components. For one row per system and component, "
+                "name the other columns, as in columns={'component': 'component', 'state': "
+                "'status', 'component_time': 'time'}. For the cause of each failure, pass "
+                f"columns={{'candidates': {column.name!r}}}. Or pass {keep}"
+            )
         if word in _COVARIATES:
             return None
         meant = self._by_header(word, column) or self._by_content(word, column)
@@ -76,17 +95,15 @@ class Suspects:
         )
 
     def _by_header(self, word: str, column: Column) -> list[str]:
-        for role in FORMAT:
-            spellings = [role, *STATUS_HEADERS] if role == "status" else [role]
+        tagged = self._tagged(word)
+        for role in (*FORMAT, "time_upper"):
             if role not in self._layout.roles and (
                 word in _SYNONYMS.get(role, ())
                 or one_slip_apart(word, role)
-                or (any(one_slip_apart(word, x) for x in spellings) and _holds_statuses(column))
-                or (role == "status" and "status" in word.split("_") and _holds_statuses(column))
+                or (role == "status" and _may_head_statuses(word) and _holds_statuses(column))
             ):
-                return [role] if word not in self._tagged else [self._tagged[word]]
-        near = [name for key, name in self._near(word) if one_slip_apart(word, key)]
-        near += [self._tagged[word]] if word in self._tagged else []
+                return tagged or [role]
+        near = [name for key, name in self._near(word) if one_slip_apart(word, key)] + tagged
         return near[:1] if near and _holds_states(column) else []
 
     def _near(self, word: str) -> list[tuple[str, str]]:
@@ -101,38 +118,46 @@ class Suspects:
                 found.setdefault(end, []).append((key, name))
         return found
 
-    @cached_property
-    def _tagged(self) -> dict[str, str]:
-        """Headers such as pump_time and t_pump."""
-        return {
-            header: name
-            for key, name in self._absent.items()
-            for tag in _ABOUT_A_LIFE
-            for header in (f"{key}_{tag}", f"{tag}_{key}")
-        }
-
-    def _by_content(self, word: str, column: Column) -> list[str]:
-        if column.is_numeric or not (cells := column.vocabulary()):
-            return []
-        no_status = "status" not in self._layout.roles
-        if no_status and (
-            (cells <= STATUS_WORDS and cells & (SURVIVOR | DEAD))
-            or cells in ({"f", "s"}, {"f", "c"})
-            or cells & {"suspended", "suspension", "censored"}
-        ):
-            return ["status"] if cells <= STATUS_WORDS else ["candidates", "status"]
-        if no_status and word in ("state", "outcome", "result", "c") and cells <= YES | NO:
-            return ["status"]
-        if self._no_causes and len(self._system.causes) > 1 and self._lists_causes(column):
-            return ["failed", "candidates"]
+    def _tagged(self, word: str) -> list[str]:
+        """The component, if any, of a header such as t_pump or pump_failure_time."""
+        parts = word.split("_")
+        for start in range(4):
+            for stop in range(len(parts), max(start, len(parts) - 4), -1):
+                name = self._absent.get("_".join(parts[start:stop]))
+                if name and _ABOUT_A_LIFE.issuperset(parts[:start] + parts[stop:]):
+                    return [name]
         return []
 
-    def _lists_causes(self, column: Column) -> bool:
+    def _by_content(self, word: str, column: Column) -> list[str]:
+        if not (cells := column.vocabulary()):
+            return []
+        if "status" not in self._layout.roles and (
+            (cells <= STATUS_WORDS and cells & (SURVIVOR | DEAD))
+            or cells in ({"f", "s"}, {"f", "c"})
+            or cells & SURVIVOR - {"ok", "good"}
+        ):
+            return ["status"] if cells <= STATUS_WORDS else ["candidates", "status"]
+        if self._no_causes and len(self._system.causes) > 1:
+            if self._lists_causes(word, column):
+                return ["failed", "candidates"]
+            if word in MODE_HEADERS and word != "mode":  # a bare mode may be one of operation
+                return ["candidates"]
+        # Whatever its header, a column in the notation of components' states is about one.
+        states = cells <= DEAD | ALIVE | UNKNOWN and cells & DEAD and word not in STATUS_HEADERS
+        if len(self._system.components) > 1 and (states or any(map(_STATE.fullmatch, cells))):
+            nearest = difflib.get_close_matches(word, list(self._absent), n=1, cutoff=0)
+            return [self._absent[key] for key in nearest]
+        return []
+
+    def _lists_causes(self, word: str, column: Column) -> bool:
         causes = Names(self._system.causes, "cause")
         texts = [text for text in column.first_texts(50) if text]
+        lists = [isinstance(parse_set(text, causes), list) for text in texts]
+        if _ABOUT_A_CAUSE.intersection(word.split("_")):
+            return 2 * sum(lists) > len(lists)
         # Lone letters and numerals are as likely to be grades or batches.
         telling = any(len(text) > 1 and not text.isdigit() and text != "none" for text in texts)
-        return telling and all(isinstance(parse_set(text, causes), list) for text in texts)
+        return telling and all(lists)
 
 
 def one_slip_apart(typed: str, meant: str) -> bool:
@@ -149,8 +174,17 @@ def one_slip_apart(typed: str, meant: str) -> bool:
     return a[1:] in (b, b[1:]) or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])
 
 
+def _may_head_statuses(word: str) -> bool:
+    return (
+        word in _INDICATORS
+        or not _ABOUT_A_STATUS.isdisjoint(word.split("_"))
+        or any(one_slip_apart(word, header) for header in STATUS_HEADERS)
+    )
+
+
 def _holds_statuses(column: Column) -> bool:
-    return column.vocabulary() <= STATUS_WORDS | YES | NO
+    cells = column.vocabulary()
+    return bool(cells) and cells <= STATUS_WORDS | YES | NO | {"2", "-1"}
 
 
 def _holds_states(column: Column) -> bool:

@@ -120,6 +120,8 @@ def _read(text: str, separator: str, expected: Expected) -> Table:
 
     at_once = max(_CELLS_AT_ONCE, 500 * width)
     for line, row in rows:
+        if not row:
+            continue
         lines.append(line)
         cells += row if len(row) == width else _fitted(row, width, line, separator)
         if len(cells) >= at_once:

@@ -19,7 +19,7 @@ def fold(text: str) -> str:
 
 def header_word(header: str) -> str:
     """The folded header without a unit in brackets, as in "Time (h)"."""
-    bare = re.sub(r"(?<=.)(\([^()]*\)|\[[^\[\]]*\]|[:*])$", "", header[:200])
+    bare = re.sub(r"(?<=.)(\([^()]*\)|\[[^\[\]]*\]|[:*?])$", "", header[:200])
     return fold(re.sub(r"\.(?![0-9])", " ", bare))
 
 
