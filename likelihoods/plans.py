@@ -156,8 +156,9 @@ class _Planner:
         self, steps: Indices, columns: Floats, rows: Indices, spans: Floats | None
     ) -> None:
         lanes = 1 if spans is None else layout.PANEL_LANES
-        for step in steps[steps[:, layout.OPCODE] == layout.CURVE]:
-            if (cause := step[layout.CAUSE]) in self.table_times:
+        for step in steps:
+            cause = step[layout.CAUSE]
+            if step[layout.OPCODE] == layout.CURVE and cause in self.table_times:
                 times = np.abs(columns[step[layout.TIME] + 1]).repeat(lanes)
                 if spans is not None and step[layout.TIME] == layout.TIME_COLUMNS:
                     times *= np.exp(np.outer(spans, np.append(NODES, 1) - 1)).ravel()

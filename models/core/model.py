@@ -156,7 +156,11 @@ class Model(ABC):
                 `target_accept` (0.9), `random_seed` and `progressbar`, which go to nutpie. With any
                 other, all go to `pm.sample`.
         """
-        fit = self._sample(self._accept(records), sample_kwargs)
+        from ..checks.identifiability import warn_if_confounded
+
+        records = self._accept(records)
+        warn_if_confounded(self, records)
+        fit = self._sample(records, sample_kwargs)
         for problem in fit.problems():
             warnings.warn(problem, ConvergenceWarning, stacklevel=2)
         return fit
