@@ -8,6 +8,7 @@ import xarray as xr
 
 from ...data import Records
 from ...data.terms import Floats
+from ..prediction.methods import Predictions
 from .compat import groups_of
 from .diagnostics import sampling_problems, summarise
 from .parameters import Values, variable_name
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from .model import Model
 
 
-class Fit:
+class Fit(Predictions):
     """Posterior draws, with the model and records that they came from. `Model.fit` makes one.
 
     Attributes:

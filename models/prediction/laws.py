@@ -5,7 +5,8 @@ returns a `Law`. Two predictions about records come from the model's likelihood 
 whose likelihood cannot give them defines them itself:
 
 - `_log_survival_given(records, ages, values)`: see `log_survival_given`.
-- `_cause_probabilities(records, values)`: for failed rows, draws by rows by causes.
+- `_cause_probabilities(records, values)`: for failed rows, draws by rows by causes; or None
+  where the likelihood does give them.
 """
 
 from abc import ABC, abstractmethod
@@ -19,6 +20,8 @@ import pandas as pd
 from ...data import Records
 from ...data.terms import Floats, Indices
 from ...systems import System
+
+SOONEST, LATEST = 1e-300, 1e300
 
 
 class Law(ABC):

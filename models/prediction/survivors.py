@@ -1,0 +1,122 @@
+"""What lies ahead of systems that still work, given all that their records show."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...data import Records
+from ...data.terms import Floats, Indices, label_rows
+from .laws import LATEST, log_survival_given
+from .questions import Parameters, at_rows, draw_count, has_covariates, per_row_labels, records_for
+from .solvers import first_crossing, mean_lives
+
+if TYPE_CHECKING:
+    from ..core.fit import Fit
+
+_HELD_FLOATS = 8_000_000
+
+
+class Survivors:
+    """The working rows of some records. Rows that say the same are one kind, computed once.
+
+    Attributes:
+        rows: their positions in the records.
+        kind_of: each one's kind.
+        systems: how many systems each kind has.
+    """
+
+    def __init__(self, fit: "Fit", records: Records | None, parameters: Parameters) -> None:
+        records, values = records_for(fit, records, parameters)
+        self.rows = np.flatnonzero(~records.failed)
+        if not len(self.rows):
+            raise ValueError(
+                "every system in the records has failed. Pass records of systems that still work"
+            )
+        working = records._take(self.rows)
+        keys = [working.time, working.lower, working.upper]
+        if per_row_labels(values):
+            keys.append(self.rows)
+        elif has_covariates(fit):
+            keys += [pd.factorize(column)[0] for _, column in working.extra.items()]
+        _, examples, self.kind_of = np.unique(
+            label_rows(*keys), return_index=True, return_inverse=True
+        )
+        self.systems = np.bincount(self.kind_of, working.count).astype(np.int64)
+        self._records, self._values = working._take(examples), at_rows(values, self.rows[examples])
+        self._model, self._draws = fit.model, draw_count(fit)
+        self._guess = fit.model._time_scale(fit.records)
+
+    def _blocks(self, points: int) -> list[Indices]:
+        step, kinds = max(1, _HELD_FLOATS // (self._draws * points)), len(self.systems)
+        return np.split(np.arange(kinds), np.arange(step, kinds, step))
+
+    def _log_survival(self, kinds: Indices, horizons: Floats) -> Floats:
+        """Draws by kinds by horizons."""
+        rows = self._records._take(kinds)
+        ages = np.minimum(rows.time[:, None] + horizons, LATEST)
+        logs = log_survival_given(self._model, rows, ages, at_rows(self._values, kinds))
+        if np.isnan(logs).any():
+            place = rows._place(int(np.isnan(logs).any((0, 2)).argmax()))
+            raise ValueError(f"{place} is impossible under some draws, so its future is undefined")
+        return np.broadcast_to(logs, (self._draws, *ages.shape))
+
+    def _by_block(self, horizons: Floats) -> Iterator[tuple[Indices, Floats]]:
+        for kinds in self._blocks(horizons.size + 1):
+            yield kinds, self._log_survival(kinds, horizons.reshape(1, -1))
+
+    def reliability(self, horizons: Floats) -> Floats:
+        """Draws by rows by horizons."""
+        parts = [np.exp(logs) for _, logs in self._by_block(horizons)]
+        return np.concatenate(parts, axis=1)[:, self.kind_of]
+
+    def expected_failures(self, horizons: Floats) -> Floats:
+        """Draws by horizons."""
+        parts = (self.systems[kinds] @ -np.expm1(logs) for kinds, logs in self._by_block(horizons))
+        return sum(parts, np.zeros((self._draws, horizons.size)))
+
+    def failure_counts(self, horizons: Floats, rng: np.random.Generator) -> Indices:
+        """Draws by horizons."""
+        total = np.zeros((self._draws, horizons.size), dtype=np.int64)
+        for kinds, logs in self._by_block(horizons):
+            total += drawn_failures(self.systems[kinds], -np.expm1(logs), horizons, rng).sum(1)
+        return total
+
+    def _quantiles(self, kinds: Indices, probability: float, tolerance: float) -> Floats:
+        def rising(chosen: Indices, horizons: Floats) -> Floats:
+            logs = self._log_survival(kinds[chosen], horizons)
+            with np.errstate(divide="ignore"):
+                hazard = np.maximum(np.log(self._draws) - special.logsumexp(logs, axis=0), 0)
+                return np.log(hazard / -np.log1p(-probability))
+
+        return first_crossing(rising, np.full(len(kinds), self._guess), tolerance)
+
+    def quantiles(self, probability: float) -> Floats:
+        """By row, of the remaining life with the parameters averaged over."""
+        parts = [self._quantiles(kinds, probability, 1e-7) for kinds in self._blocks(4)]
+        return np.concatenate(parts)[self.kind_of]
+
+    def _means(self, kinds: Indices, medians: Floats) -> Floats:
+        return mean_lives(lambda chosen, t: self._log_survival(kinds[chosen], t), medians[kinds])
+
+    def means(self) -> Floats:
+        """Draws by rows."""
+        medians = np.concatenate([self._quantiles(kinds, 0.5, 0.3) for kinds in self._blocks(4)])
+        medians = np.where((medians > 0) & np.isfinite(medians), medians, self._guess)
+        parts = [self._means(kinds, medians) for kinds in self._blocks(200)]
+        return np.concatenate(parts, axis=1)[:, self.kind_of]
+
+
+def drawn_failures(
+    systems: Indices | int, cdf: Floats, horizons: Floats, rng: np.random.Generator
+) -> Indices:
+    """How many have failed by each horizon, the last axis of `cdf`, along one future each."""
+    counts = np.zeros(cdf.shape, dtype=np.int64)
+    failed, before = np.zeros(cdf.shape[:-1], dtype=np.int64), np.zeros(cdf.shape[:-1])
+    for k in np.argsort(np.ravel(horizons)):
+        chance = (cdf[..., k] - before) / np.where(before < 1, 1 - before, 1)
+        failed = failed + rng.binomial(systems - failed, np.clip(chance, 0, 1))  # clips rounding
+        counts[..., k], before = failed, cdf[..., k]
+    return counts
