@@ -106,7 +106,7 @@ def test_names_with_full_stops():
 def test_agrees_with_exchanging_rates_in_the_likelihood(expression, shocks):
     system = System(expression, shocks)
     records, model = assemble(system, [0.3, 0.9, 2.0]), SystemModel(system, Exponential())
-    rates = dict(zip(system.causes, [0.4, 0.7, 1.1, 1.6, 2.3, 0.2], strict=False))
+    rates = dict(zip(system.causes, np.sqrt([0.2, 0.3, 1.1, 2.3, 5.9, 0.07]), strict=False))
 
     def likelihood(rates):
         return model._log_likelihood_draws(records, {f"{c}.rate": r for c, r in rates.items()})

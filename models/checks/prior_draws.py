@@ -1,0 +1,132 @@
+"""Draws from a model's priors, and their log densities at the draws of a fit."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import xarray as xr
+from pymc.distributions.transforms import Ordered
+from pymc.logprob import conditional_logp
+from pytensor.compile.mode import Mode
+from pytensor.graph import ancestors, vectorize_graph
+
+from ...data import Records
+from ...systems.names import listing
+from ..core.fit import Fit
+from ..core.model import Model
+from ..core.parameters import Parameter, Values, variable_name
+from ..core.priors import is_random
+from ..core.variables import add_labelled, draw_values
+
+Tensor = Any
+
+# A few thousand values are had sooner without compiling.
+_UNCOMPILED = Mode("py", "fast_compile")
+
+
+def named_variables(tensors: Sequence[Tensor]) -> list[Tensor]:
+    """The named random variables that these tensors are, or are made from."""
+    found = [v for v in ancestors(tensors) if is_random(v) and v.name is not None]
+    return sorted(found, key=lambda variable: variable.name)
+
+
+def prior_values(
+    model: Model,
+    records: Records,
+    draws: int,
+    rng: np.random.Generator,
+    with_users: bool = False,
+) -> Values:
+    """Draws by label and, if asked, by the name of each variable of the user's behind them."""
+    parameters = model._parameters(records)
+    users = named_variables([item.value for item in parameters if item.needs_users_model])
+    _warn_of_constraints(users)
+    if with_users:
+        parameters = parameters + [Parameter((v.name,), "real", "tensor", v) for v in users]
+    return draw_values(parameters, model._time_scale(records), draws, rng)
+
+
+def _warn_of_constraints(variables: list[Tensor]) -> None:
+    """Forward draws miss some ways of writing a prior. Only the open `pm.Model` can show them."""
+    if (context := pm.Model.get_context(error_if_none=False)) is None:
+        return
+    missed = [p.name for p in context.root.potentials if {*ancestors([p])} & {*variables}]
+    for variable in variables:
+        transform = context.root.rvs_to_transforms.get(variable)
+        if any(isinstance(t, Ordered) for t in getattr(transform, "transform_list", [transform])):
+            missed.append(f"the ordering of {variable.name}")
+    if missed:
+        warnings.warn(
+            f"Draws from the priors take no account of {listing(missed)}. Write the constraint "
+            "into the variables, as in `low = high * pm.Beta(...)`.",
+            stacklevel=4,
+        )
+
+
+def log_priors(fit: Fit) -> xr.Dataset:
+    """For each random variable behind the fit, its log prior density, by chain and draw.
+
+    A lognormal variable's is that of its logarithm. A power then changes the prior's width alone;
+    otherwise the factor 1 / x would move it too, and the widest prior would seem to matter.
+    """
+    posterior, scale = fit._posterior, fit.model._time_scale(fit.records)
+    # Parameters with one prior are evaluated together, so a hundred cost little more than one.
+    alike, others = defaultdict(list), []
+    for item in fit.model._parameters(fit.records):
+        if item.form in ("default", "prior") and not item.needs_users_model:
+            alike[item.prior(scale)].append(variable_name(item.label))
+        elif item.form != "fixed":
+            others.append(item)
+    densities = {}
+    for prior, names in alike.items():
+        draws = np.array([posterior[name].values.ravel() for name in names])
+        value = pt.dmatrix()
+        density = pm.logp(prior, value) + _log_jacobian(prior, value)
+        densities |= zip(names, _evaluate([density], {value: draws})[0], strict=True)
+    densities |= _joint_log_priors(others, posterior) if others else {}
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    return xr.Dataset(
+        {name: (("chain", "draw"), np.reshape(v, shape)) for name, v in densities.items()},
+        {name: posterior[name] for name in ("chain", "draw")},
+    )
+
+
+def _joint_log_priors(parameters: list[Parameter], posterior: xr.Dataset) -> dict[str, Any]:
+    """The same for variables that may depend on each other, each given its parents."""
+    with pm.Model(model=None):
+        tensors = add_labelled([item for item in parameters if not item.needs_users_model], 1.0)
+    for item in parameters:
+        if item.needs_users_model:
+            tensors[item.label] = item.value
+            if item.form == "prior":  # one distribution may serve several causes
+                node = item.value.owner.clone()
+                tensors[item.label] = node.outputs[item.value.index]
+                tensors[item.label].name = variable_name(item.label)
+    variables = named_variables(list(tensors.values()))
+    if missing := [v.name for v in variables if v.name not in posterior]:
+        raise ValueError(f"the priors depend on {listing(missing)}, of which the fit has no draws")
+    values = {variable: variable.type(name=variable.name) for variable in variables}
+    terms = conditional_logp(values)
+    batched, draws = {}, {}
+    for value in values.values():
+        batched[value] = pt.tensor(dtype=value.dtype, shape=(None, *value.type.shape))
+        array = posterior[value.name].transpose("chain", "draw", ...).values
+        draws[batched[value]] = array.reshape(-1, *array.shape[2:]).astype(value.dtype)
+    totals = [(terms[value] + _log_jacobian(rv, value)).sum() for rv, value in values.items()]
+    outputs = vectorize_graph(totals, batched)
+    return dict(zip([value.name for value in batched], _evaluate(outputs, draws), strict=True))
+
+
+def _log_jacobian(prior: Tensor, value: Tensor) -> Tensor:
+    return pt.log(value) if isinstance(prior.owner.op, pm.LogNormal.rv_type) else 0
+
+
+def _evaluate(outputs: list[Tensor], inputs: dict[Tensor, Any]) -> list[Any]:
+    function = pytensor.function(list(inputs), outputs, mode=_UNCOMPILED, on_unused_input="ignore")
+    with np.errstate(all="ignore"):  # in branches that a switch discards
+        return function(*inputs.values())

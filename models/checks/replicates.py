@@ -1,0 +1,220 @@
+"""Prior and posterior predictive replicates of the records."""
+
+import operator
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...data import Records
+from ..core.fit import Fit
+from ..core.model import Model, Seed
+from ..core.parameters import Values
+from ..observation.designs import ObservedDesign
+from .arguments import checked_fit
+from .prior_draws import prior_values
+from .reliability import reliability_check
+from .results import Check
+from .sets import sets_check
+from .simulation import Simulation, crowded_rows
+from .statistics import simultaneous_check, statistic_check
+
+
+class Replicates:
+    """Data sets that a model might have produced in place of the records.
+
+    Get them from `posterior_predictive` or `prior_predictive`. `replicates[i]` is `Records`, and
+    they can be counted and looped over. Each check gives a `Check`, whose p-value is small if the
+    records stand out from their replicates.
+
+    Attributes:
+        records: the observed records.
+
+    Example:
+        >>> from fatalset.data import load_dataset
+        >>> from fatalset.likelihoods import Exponential
+        >>> from fatalset.models import MaskedSeriesModel
+        >>> system, records = load_dataset("usher_hodgson")
+        >>> model = MaskedSeriesModel(system, Exponential(rate=10))
+        >>> replicates = prior_predictive(model, records, random_seed=1)
+        >>> len(replicates), replicates[0]
+        (500, <Records: 30 rows, 30 failed and 0 working systems>)
+        >>> replicates.check_reliability().p_value < 0.01
+        True
+    """
+
+    def __init__(self, simulation: Simulation, kind: str) -> None:
+        self.records = simulation.source.records
+        self._simulation, self._kind = simulation, kind
+        self._checks: dict[Callable[[Simulation], Check], Check] = {}
+
+    def __len__(self) -> int:
+        return self._simulation.draws
+
+    def __getitem__(self, index: int) -> Records:
+        if not -len(self) <= operator.index(index) < len(self):
+            raise IndexError(f"there are {len(self)} replicates, so none is at {index}")
+        return self._simulation.replicate(index % len(self))
+
+    def __iter__(self) -> Iterator[Records]:
+        return map(self._simulation.replicate, range(len(self)))
+
+    def _once(self, check: Callable[[Simulation], Check]) -> Check:
+        if check not in self._checks:
+            self._checks[check] = check(self._simulation)
+        return self._checks[check]
+
+    def check_reliability(self) -> Check:
+        """The Kaplan-Meier curve of the records against those of the replicates.
+
+        The discrepancy is the mean, over ages spread among the failures, of z², where z is
+        arcsin(sqrt(reliability)) in standard deviations from its mean over all the curves.
+        """
+        return self._once(reliability_check)
+
+    def check_sets(self) -> Check:
+        """How often each set of failed components, or of candidates, is reported.
+
+        Systems still working are a class of their own. The discrepancy is Freeman and Tukey's,
+        sum((sqrt(systems) - sqrt(expected))²).
+        """
+        return self._once(sets_check)
+
+    def check_simultaneous(self) -> Check:
+        """The share of all systems whose record shows components dying at the same moment.
+
+        A record shows it by equal failure times, by a failed set that no one component's death can
+        have completed, or by naming only shocks as candidates. The p-value is two-sided.
+        """
+        return self._once(simultaneous_check)
+
+    def check(self, statistic: Callable[[Records], float], name: str | None = None) -> Check:
+        """Any statistic, with a two-sided p-value.
+
+        Args:
+            statistic: a function from `Records` to a number. It gets one system to a row, unless
+                there are over 20,000 systems: then it must weigh rows by their `count`.
+            name: for the plot and the table. The default is the function's.
+        """
+        return statistic_check(self._simulation, statistic, name)
+
+    def summary(self) -> pd.DataFrame:
+        """The three built-in checks: each one's `p_value`, and its `finding` in words.
+
+        A check is left out if it cannot tell any data set from another, as with the sets of
+        systems that are never examined.
+        """
+        checks = [self.check_reliability(), self.check_sets(), self.check_simultaneous()]
+        checks = [check for check in checks if check._varies]
+        return pd.DataFrame(
+            {"p_value": [c.p_value for c in checks], "finding": [c._finding for c in checks]},
+            index=pd.Index([check.name for check in checks], name="check"),
+        )
+
+    def __repr__(self) -> str:
+        systems = self.records.count.sum(dtype=float)
+        return (
+            f"<Replicates: {len(self):,} {self._kind} predictive, of {systems:,.0f} systems each>"
+        )
+
+
+def posterior_predictive(
+    fit: Fit,
+    draws: int | None = None,
+    *,
+    censor_at: ArrayLike | None = None,
+    masking: Any = None,
+    random_seed: Seed = None,
+) -> Replicates:
+    """Replicates of a fit's records, each from one draw of the posterior.
+
+    Every system is simulated anew, with its row's entry and covariates, and is then censored,
+    monitored, inspected and masked as the records were.
+
+    Args:
+        fit: from `Model.fit` or `load_fit`.
+        draws: how many replicates. The default is 500, falling to 100 for 10,000 systems or more.
+        censor_at: the age at which observation would have stopped, for all rows or for each. If
+            omitted, a working row keeps its `time`, and a failed row gets a later one drawn from
+            the Kaplan-Meier estimate of the censoring times.
+        masking: as for `MaskedSeriesModel`, in place of the model's. If neither is given, masking
+            is estimated from the records on the assumption that it does not depend on the cause.
+        random_seed: for repeatable replicates.
+
+    Example:
+        >>> from fatalset.data import load_dataset
+        >>> from fatalset.likelihoods import Exponential
+        >>> from fatalset.models import MaskedSeriesModel
+        >>> system, records = load_dataset("usher_hodgson")
+        >>> model = MaskedSeriesModel(system, Exponential())
+        >>> fit = model.fit(records, random_seed=1, progressbar=False)
+        >>> list(posterior_predictive(fit, random_seed=1).summary().index)
+        ['reliability', 'candidate sets']
+    """
+    fit, rng = checked_fit(fit), np.random.default_rng(random_seed)
+    draws = _how_many(draws, fit.model, fit.records)
+    available = fit._posterior.sizes["chain"] * fit._posterior.sizes["draw"]
+    chosen = np.resize(rng.permutation(available), draws)
+    values = {k: v[chosen] if np.ndim(v) == 2 else v for k, v in fit._values().items()}
+    simulation = _simulation(fit.model, fit.records, values, draws, censor_at, masking, rng)
+    return Replicates(simulation, "posterior")
+
+
+def prior_predictive(
+    model: Model,
+    records: Records,
+    draws: int | None = None,
+    *,
+    censor_at: ArrayLike | None = None,
+    masking: Any = None,
+    random_seed: Seed = None,
+) -> Replicates:
+    """Replicates of the records, each from one draw of the priors. Nothing is fitted.
+
+    The records say how many systems there are and how they are observed, and set the time scale of
+    default priors. The other arguments are those of `posterior_predictive`. As in PyMC, draws from
+    your own `pm.Model` take no account of its potentials or its ordering transforms.
+
+    Example:
+        >>> from fatalset.data import load_dataset
+        >>> from fatalset.models import AutopsyModel
+        >>> system, records = load_dataset("autopsy")
+        >>> prior_predictive(AutopsyModel(system), records, draws=50)
+        <Replicates: 50 prior predictive, of 200 systems each>
+    """
+    if not isinstance(model, Model):
+        raise TypeError(f"expected a model, such as an AutopsyModel, not {type(model).__name__}")
+    records, rng = model._accept(records), np.random.default_rng(random_seed)
+    draws = _how_many(draws, model, records)
+    values = prior_values(model, records, draws, rng)
+    return Replicates(_simulation(model, records, values, draws, censor_at, masking, rng), "prior")
+
+
+def _how_many(draws: int | None, model: Model, records: Records) -> int:
+    if not len(records):
+        raise ValueError("there are no records to replicate")
+    if draws is None:
+        simulated = records.count.astype(float)
+        simulated[crowded_rows(model, records)] = 1
+        return int(np.clip(1_000_000 // simulated.sum(), 100, 500))
+    if not isinstance(draws, int | np.integer) or draws < 1:
+        raise ValueError(f"draws must be a whole number, 1 or more, not {draws!r}")
+    return int(draws)
+
+
+def _simulation(
+    model: Model,
+    records: Records,
+    values: Values,
+    draws: int,
+    censor_at: ArrayLike | None,
+    masking: Any,
+    rng: np.random.Generator,
+) -> Simulation:
+    if masking is not None:
+        if "masking" not in (arguments := model._arguments()):
+            raise TypeError(f"masking is for a MaskedSeriesModel, not {type(model).__name__}")
+        model = type(model)(model.system, **arguments | {"masking": masking})
+    return Simulation(model, ObservedDesign(records, censor_at), values, draws, rng)

@@ -1,0 +1,210 @@
+"""How much of a posterior comes from its priors."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+from ...data.terms import Floats
+from ...likelihoods.family import UNBOUNDED
+from ...systems.names import known_names
+from ..core.compat import make_idata
+from ..core.fit import Fit
+from ..core.model import Seed
+from ..core.parameters import variable_name
+from ..core.plotting import COLOURS, GUIDE_COLOUR, axes, literal
+from .arguments import checked_fit
+from .pointwise import blocks
+from .prior_draws import log_priors, prior_values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PRIOR_DRAWS = 4000
+_INTERVAL = [0.025, 0.5, 0.975]
+_BARELY_NARROWER = 0.7
+# The powers, and the threshold, that ArviZ uses.
+_POWERS, _SENSITIVE = (0.99, 1.01), 0.05
+
+
+class _Marginal:
+    """One parameter's prior and posterior draws, compared on the log scale if it is positive."""
+
+    def __init__(self, prior: Floats, posterior: Floats, may_be_negative: bool) -> None:
+        self.prior, self.posterior = prior.ravel(), posterior.ravel()
+        self.positive = not may_be_negative and min(prior.min(), posterior.min()) > 0
+
+    def scaled(self, values: Floats) -> Floats:
+        return np.log(values) if self.positive else values
+
+    def row(self) -> dict[str, float | str]:
+        prior, posterior = (np.quantile(x, _INTERVAL) for x in (self.prior, self.posterior))
+        with np.errstate(all="ignore"):
+            ratio = np.ptp(self.scaled(posterior)) / np.ptp(self.scaled(prior))
+        notes = ["barely informed"] * bool(ratio > _BARELY_NARROWER)
+        notes += ["in the prior's tail"] * (not prior[0] <= posterior[1] <= prior[2])
+        return {
+            **dict(zip(["prior_lower", "prior_median", "prior_upper"], prior, strict=True)),
+            **dict(zip(["lower", "median", "upper"], posterior, strict=True)),
+            "width_ratio": ratio,
+            "diagnosis": "; ".join(notes),
+        }
+
+
+def _marginals(fit: Fit, random_seed: Seed) -> dict[str, _Marginal]:
+    rng, posterior = np.random.default_rng(random_seed), checked_fit(fit)._posterior
+    values = prior_values(fit.model, fit.records, _PRIOR_DRAWS, rng, with_users=True)
+    kinds = {label: p.kind for p in fit.model._parameters(fit.records) for label in p.labels}
+    # Laid out as the posterior is, the prior's draws get the same labels.
+    prior = posterior.isel(chain=[0]).drop_dims("draw").assign_coords(draw=range(_PRIOR_DRAWS))
+    for label, draws in values.items():
+        name = variable_name(label) if label in kinds else label
+        if name in posterior and np.ndim(draws) == 2:
+            like = posterior[name].transpose("chain", "draw", ...)
+            prior[name] = like.dims, draws.reshape(1, _PRIOR_DRAWS, *like.shape[2:])
+    before, after = Fit(fit.model, fit.records, make_idata({"posterior": prior})), fit._draws()
+    return {
+        label: _Marginal(draws, after[label], kinds.get(label) in UNBOUNDED)
+        for label, draws in before._draws().items()
+    }
+
+
+def prior_against_posterior(fit: Fit, random_seed: Seed = 0) -> pd.DataFrame:
+    """What the records changed about each parameter.
+
+    The columns are the median and 95% interval of the prior (from 4,000 draws) and the posterior;
+    `width_ratio`, the posterior interval's width over the prior's, on the log scale if the
+    parameter is positive; and `diagnosis`. That is "barely informed" if the ratio is over 0.7, and
+    "in the prior's tail" if the posterior median is outside the prior's interval.
+
+    Example:
+        >>> from fatalset.data import load_dataset
+        >>> from fatalset.likelihoods import Exponential
+        >>> from fatalset.models import MaskedSeriesModel
+        >>> system, records = load_dataset("usher_hodgson")
+        >>> model = MaskedSeriesModel(system, Exponential())
+        >>> fit = model.fit(records, random_seed=1, progressbar=False)
+        >>> bool(prior_against_posterior(fit)["width_ratio"].max() < 0.3)
+        True
+    """
+    rows = {label: marginal.row() for label, marginal in _marginals(fit, random_seed).items()}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+
+def plot_prior_against_posterior(
+    fit: Fit, parameter: str | None = None, ax: "Axes | None" = None, random_seed: Seed = 0
+) -> "Axes":
+    """Each posterior's 95% interval over its prior's, or both densities of one `parameter`.
+
+    Without a `parameter`, each row is scaled so that its prior's interval runs from -1 to 1, on
+    the log scale if the parameter is positive. A posterior that fills its bar learnt little.
+    """
+    marginals = _marginals(fit, random_seed)
+    if parameter is None:
+        ax = axes(ax, (6.4, 1.5 + 0.3 * len(marginals)))
+        _draw_intervals(marginals, ax)
+    else:
+        (label,) = known_names([parameter], marginals, "parameter")
+        ax = axes(ax)
+        _draw_densities(marginals[label], ax)
+        ax.set_xlabel(literal(label))
+    return ax
+
+
+def _draw_intervals(marginals: dict[str, _Marginal], ax: "Axes") -> None:
+    places, intervals = np.arange(len(marginals)), []
+    for marginal in marginals.values():
+        low, _, high = marginal.scaled(np.quantile(marginal.prior, _INTERVAL))
+        posterior = marginal.scaled(np.quantile(marginal.posterior, _INTERVAL))
+        intervals.append((2 * posterior - low - high) / ((high - low) or 1))
+    lower, median, upper = np.transpose(intervals)
+    ax.barh(places, 2, 0.6, -1, color=GUIDE_COLOUR, alpha=0.25, label="prior, 95%")
+    ax.hlines(places, lower, upper, color=COLOURS[0], linewidth=2.5, label="posterior, 95%")
+    ax.plot(median, places, "o", color=COLOURS[0], markersize=5)
+    ax.set_yticks(places, map(literal, marginals))
+    ax.use_sticky_edges = False
+    ax.set(
+        xlabel="place in the prior's interval", ylabel="parameter", ylim=(len(places) - 0.5, -1.5)
+    )
+    ax.legend(frameon=False, ncols=2, loc="upper center", borderaxespad=0)
+
+
+def _draw_densities(marginal: _Marginal, ax: "Axes") -> None:
+    for draws, colour, label in [
+        (marginal.prior, GUIDE_COLOUR, "prior"),
+        (marginal.posterior, COLOURS[0], "posterior"),
+    ]:
+        scaled = marginal.scaled(draws)
+        counts, edges = np.histogram(scaled, 40, tuple(np.quantile(scaled, [0.005, 0.995])))
+        density = counts / len(draws) / np.diff(edges)
+        edges = np.exp(edges) if marginal.positive else edges
+        ax.stairs(density, edges, fill=True, color=colour, alpha=0.5, label=label)
+    ax.set_xscale("log" if marginal.positive else "linear")
+    ax.set_ylabel("density of the logarithm" if marginal.positive else "density")
+    ax.legend(frameon=False)
+
+
+def power_scaling(fit: Fit, priors: Iterable[str] | str | None = None) -> pd.DataFrame:
+    """How far each posterior moves when the priors, or the likelihood, are raised to a power.
+
+    The columns `prior` and `likelihood` are the sensitivities of arviz-stats' `psense`, found by
+    reweighting the draws. Over 0.05 counts as sensitive. `diagnosis` is "prior-data conflict" if
+    both are, and "strong prior, weak likelihood" if only the first is. A lognormal prior is scaled
+    as the normal prior of a logarithm, so that its median stays where it is.
+
+    Args:
+        fit: from `Model.fit`.
+        priors: the labels, or variables of your own `pm.Model`, whose priors to scale. The default
+            is all. In a hierarchy, name those at the top. Potentials are never scaled.
+
+    Example:
+        >>> from fatalset.data import load_dataset
+        >>> from fatalset.likelihoods import Exponential
+        >>> from fatalset.models import MaskedSeriesModel
+        >>> system, records = load_dataset("usher_hodgson")
+        >>> model = MaskedSeriesModel(system, Exponential())
+        >>> list(power_scaling(model.fit(records, random_seed=1, progressbar=False)))
+        ['prior', 'likelihood', 'diagnosis']
+    """
+    densities = log_priors(checked_fit(fit))
+    # Any label of a shared parameter names its one prior.
+    names = {str(name): name for name in densities} | {
+        label: variable_name(item.label)
+        for item in fit.model._parameters(fit.records)
+        for label in item.labels
+        if variable_name(item.label) in densities
+    }
+    chosen = {names[n] for n in known_names(names if priors is None else priors, names, "prior")}
+    if not chosen:
+        raise ValueError("name at least one prior to scale")
+    prior = sum(densities[name].values for name in densities if name in chosen)
+    likelihood = sum(block @ fit.records.count[rows] for rows, block in blocks(fit))
+    draws = fit._draws()
+    stacked = np.array(list(draws.values()), dtype=float)
+    table = pd.DataFrame(
+        {"prior": _sensitivity(stacked, prior), "likelihood": _sensitivity(stacked, likelihood)},
+        index=pd.Index(list(draws), name="parameter"),
+    )
+    by_prior, by_data = (table > _SENSITIVE).to_numpy().T
+    table["diagnosis"] = np.select(
+        [by_prior & by_data, by_prior], ["prior-data conflict", "strong prior, weak likelihood"], ""
+    )
+    return table
+
+
+def _sensitivity(draws: Floats, log_density: Floats) -> Floats:
+    """For parameters by chains by draws."""
+    found, varying = np.zeros(len(draws)), np.ptp(draws, axis=(1, 2)) > 0
+    if np.ptp(log_density) < 1e-9:  # a uniform prior is the same at any power
+        return found
+    weights = []
+    for power in _POWERS:
+        try:
+            logs = array_stats.power_scale_lw(log_density, alpha=power, axis=(0, 1))
+        except ValueError:  # equal weights in the tail, as under a prior with a flat top
+            logs = (power - 1) * log_density
+        weights.append(np.broadcast_to(np.exp(logs - logs.max()), draws[varying].shape))
+    found[varying] = array_stats.power_scale_sense(draws[varying], *weights, *_POWERS)
+    return found
