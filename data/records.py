@@ -71,6 +71,8 @@ class Records:
 
     def __getitem__(self, rows: int | slice | ArrayLike) -> Self:
         chosen: Any = rows if isinstance(rows, slice) else np.asarray(rows)
+        if not isinstance(rows, slice) and not chosen.size:
+            chosen = slice(0)  # NumPy takes an empty list for floats
         return self._take(np.atleast_1d(np.arange(len(self))[chosen]))
 
     def _take(self, rows: Indices | Flags) -> Self:

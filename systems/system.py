@@ -48,8 +48,9 @@ class System:
         if not isinstance(expression, str):
             raise TypeError(f"the expression must be text, such as 'a & b', not {expression!r}")
         self._setup(parse(expression), shocks)
+        self._warn_of_idle(stacklevel=3)
 
-    def _setup(self, gates: Sequence[Gate], shocks: Shocks | None, warn: bool = True) -> None:
+    def _setup(self, gates: Sequence[Gate], shocks: Shocks | None) -> None:
         self._gates = tuple(gates)
         self.components = components_of(gates)
         if shocks is not None and not isinstance(shocks, Mapping):
@@ -59,9 +60,11 @@ class System:
         self._shocks = _checked_shocks(shocks or {}, self.components)
         self.causes = (*self.components, *self._shocks)
         self._structure = Structure(gates, self.components, list(self._shocks.values()))
+
+    def _warn_of_idle(self, stacklevel: int) -> None:
         idle = [name for i, name in enumerate(self.components) if i not in self._structure.relevant]
-        if idle and warn:
-            warnings.warn(f"{listing(idle)} cannot affect whether the system works", stacklevel=3)
+        if idle:
+            warnings.warn(f"{listing(idle)} cannot affect whether the system works", stacklevel=stacklevel)
 
     @classmethod
     def _from_gates(
@@ -71,7 +74,9 @@ class System:
         warn: bool = True,
     ) -> Self:
         system = cls.__new__(cls)
-        system._setup(checked_gates(gates), shocks, warn)
+        system._setup(checked_gates(gates), shocks)
+        if warn:
+            system._warn_of_idle(stacklevel=4)
         return system
 
     @classmethod

@@ -76,7 +76,7 @@ class ComponentColumns:
         table.reject_cells(dated & ~plain, column, "needs the state failed or ok beside it")
         table.reject_cells(np.isinf(age), column, "is not a finite time")
         if "time" not in self._layout.roles:
-            problem = "must be the component's age, since the system has no time column"
+            problem = "is no age, and each component needs one where the system has no time"
             undated = ~dated & (plain | (states.lower > 0) | np.isfinite(states.upper))
             table.reject_cells(undated, column, problem)
         upper = np.where(dated & (states.kind == FAILED), age, states.upper)

@@ -103,6 +103,8 @@ def parse_date(text: str, day_first: bool | None, year: int | None) -> datetime:
             full_year += 1900 if full_year >= 69 else 2000  # as POSIX has it
         with suppress(ValueError, OverflowError):
             return datetime.combine(date(full_year, month, day), _time(clock))
+    if re.fullmatch(r"[0-9]{5}([.,][0-9]+)?", rest):  # spreadsheets count from 1900 or from 1904
+        raise ValueError(f"{shown(text)} may be a spreadsheet's day number. Format it as a date")
     raise ValueError(f"{shown(text)} is not a date. Write it as 2024-06-30 or 30 June 2024")
 
 

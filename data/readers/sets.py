@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..terms import Flags
-from .table import Column, Table
+from .table import Column, Table, shown
 from .words import MISSING, SURVIVOR, UNKNOWN, Names, fold
 
 _BRACKETED = re.compile(r"\{(.*)\}|\[(.*)\]|c?\((.*)\)", re.DOTALL)
@@ -55,7 +55,8 @@ def read_sets(
             return f"{text!r} may mean none or not known: write none, or leave the cell blank"
         if all(known.find(word) is not None for word in text.split()):
             return f"{text!r} may be one name or several: spell it exactly, or separate with ';'"
-        return known.unknown(text)
+        whole = column.text(row)
+        return known.unknown(text) + (f" (the cell is {shown(whole)})" if whole != text else "")
 
     table.reject(bad[column.codes], column, reason)
     return Sets(members[column.codes], stated[column.codes], survivor[column.codes])

@@ -13,7 +13,7 @@ from .numerals import parse_numbers
 from .sets import parse_set
 from .states import only_flags
 from .status import STATUS_WORDS
-from .table import Column
+from .table import Column, as_text
 from .words import ALIVE, DEAD, NO, SURVIVOR, UNKNOWN, YES, Names, fold, header_word, word_set
 
 _COVARIATES = word_set(
@@ -43,6 +43,7 @@ _ABOUT_A_LIFE = word_set(
     "age at cycles days dead fail failed failure hours life lifetime of ok state status t time to "
     "ttf"
 )
+_TOTALS = word_set("gesamt grand_total mean sum summe total totals")
 _STATE = re.compile(r"(<=|≤) ?[0-9.,]+|[0-9.,]+\.\.[0-9.,]+")
 _BOUND = re.compile(r"[<>≤≥]=? ?[0-9.,]+|[0-9.,]+\.\.[0-9.,]+")
 
@@ -76,6 +77,11 @@ class Suspects:
             )
         if column.name.startswith(COMPONENT_PREFIX):
             return f"column {column.name!r} names none of {listing(self._system.components)}"
+        if len(column.cells) > 1 and header_word(last := as_text(column.cells.iloc[-1])) in _TOTALS:
+            return (
+                f"the last row has {last!r} in column {column.name!r}, so it may be no system. "
+                f"Delete the row, or pass {keep}"
+            )
         if word == "component" and self._no_causes and self._lists_causes(word, column):
             return (
                 f"column {column.name!r} names components. For one row per system and component, "
