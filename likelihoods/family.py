@@ -15,8 +15,17 @@ from ..systems.names import unknown_name
 from .kernels import hazards, library
 
 Tensor = Any
-Kind = Literal["shape", "spread", "positive", "time", "rate", "log_time", "location", "real"]
+Kind = Literal[
+    "shape", "spread", "positive", "time", "rate", "log_time", "location", "real", "probability"
+]
 UNBOUNDED: frozenset[Kind] = frozenset({"log_time", "location", "real"})
+
+
+def in_range(kind: Kind, value: Any) -> Any:
+    """Elementwise, for an array or a tensor."""
+    if kind == "probability":
+        return (value >= 0) & (value <= 1)
+    return (value > (-np.inf if kind in UNBOUNDED else 0)) & (value < np.inf)
 
 
 class Family:
@@ -27,7 +36,8 @@ class Family:
 
     - positive: "time" (in the records' unit), "rate" (per that unit), and without a unit "shape"
       (like Weibull's), "spread" (like the lognormal's sigma) or "positive" (anything else);
-    - of either sign: "location" (a time), "log_time", or "real" (no unit).
+    - of either sign: "location" (a time), "log_time", or "real" (no unit);
+    - from 0 to 1: "probability".
 
     Args:
         **values: for each parameter a number, a prior or a tensor. An omitted one gets the default
@@ -87,7 +97,7 @@ class Family:
         """H and log h of a user's family, with NaN where a parameter is out of range."""
         sound = pt.ones_like(t, dtype=bool)
         for name, kind in self.parameters.items():
-            sound &= values[name] > (-np.inf if kind in UNBOUNDED else 0)
+            sound &= in_range(kind, values[name])
         curves = -self.log_survival(t, **values), self.log_hazard(t, **values)
         cumulative, log_hazard = (pt.switch(sound, curve, np.nan) for curve in curves)
         return cumulative.astype("float64"), log_hazard.astype("float64")

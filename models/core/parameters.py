@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pytensor.graph import Variable, ancestors
 
-from ...likelihoods.family import UNBOUNDED, Kind
+from ...likelihoods.family import UNBOUNDED, Kind, in_range
 from .priors import (
     constant_value,
     default_prior,
@@ -96,8 +96,9 @@ def checked_number(label: str, kind: Kind, value: Any) -> Any:
             f"{label} must be a number, a prior such as pm.Gamma.dist(2, 1), or a tensor of your "
             f"pm.Model, not {value!r}"
         )
-    if not np.all(np.isfinite(numbers) & ((numbers > 0) | (kind in UNBOUNDED))):
+    if not np.all(in_range(kind, numbers)):
         needed = "finite" if kind in UNBOUNDED else "positive and finite"
+        needed = "a probability, from 0 to 1" if kind == "probability" else needed
         raise ValueError(f"{label} must be {needed}, not {value}")
     return numbers.astype(float) if numbers.ndim else float(numbers)
 

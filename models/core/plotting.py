@@ -1,6 +1,6 @@
 """What all plots share. Each takes `ax`, returns it, and never calls `show`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,3 +25,9 @@ def literal(name: object) -> str:
     """A user's name as matplotlib will draw it: not as a formula, nor hidden from a legend."""
     text = str(name).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
+
+
+def line_style(position: int) -> dict[str, Any]:
+    """A colour for one of many curves, and a new dash each time the colours run out."""
+    lap, colour = divmod(position, len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": ("-", "--", ":", "-.")[lap % 4]}

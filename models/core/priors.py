@@ -42,6 +42,7 @@ def _default(kind: Kind, scale: float) -> tuple[str, float, float]:
         "log_time": ("Normal", math.log(scale), 2.0),
         "location": ("Normal", scale, 3 * scale),
         "real": ("Normal", 0.0, 2.0),
+        "probability": ("Beta", 1.0, 1.0),
     }[kind]
 
 
@@ -61,6 +62,8 @@ def default_prior(kind: Kind, scale: float) -> Tensor:
 
 
 def default_prior_text(kind: Kind, scale: float | None) -> str:
+    if kind == "probability":
+        return "Beta(alpha=1, beta=1)"
     if scale is None and kind in _IN_TERMS_OF_TAU:
         return _IN_TERMS_OF_TAU[kind]
     name, mu, sigma = _default(kind, scale or 1.0)

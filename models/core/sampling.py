@@ -46,7 +46,8 @@ def sample(model: "Model", records: Records, options: dict[str, Any]) -> Groups:
             values = add_stacked(parameters, model._time_scale(records))
             pm.Potential("records", model._log_likelihood(records, values).sum())
         if not stacked.discrete_value_vars:
-            groups = _nutpie(stacked, options, reuse=True)
+            # A factory may set transforms and starting values, which a signature does not show.
+            groups = _nutpie(stacked, options, all(item.form != "factory" for item in parameters))
             return groups | {"posterior": _unstacked(groups["posterior"], values)}
     full = model.build(records)
     if set(options) <= _OPTIONS and not full.discrete_value_vars:
@@ -62,9 +63,6 @@ def _signature(model: pm.Model) -> tuple[Any, list[SharedVariable]]:
     variables = list(ancestors(outputs))
     position = {variable: i for i, variable in enumerate(variables)}
     key: list[Any] = [[(v.name, position[v]) for v in outputs]]
-    key += [
-        [model.rvs_to_transforms[v], model.rvs_to_initial_values[v] is None] for v in model.free_RVs
-    ]
     for variable in variables:
         if variable.owner:
             inputs = (position[source] for source in variable.owner.inputs)

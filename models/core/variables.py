@@ -1,7 +1,7 @@
 """Puts a model's parameters into the current `pm.Model`."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,22 @@ from .priors import constant_value, is_random
 Tensor = Any
 
 
+def _fresh(prior: Tensor) -> Tensor:
+    """A new variable, so that one prior can serve many causes independently."""
+    return change_dist_size(prior, ())
+
+
+def _same_op(prior: Tensor) -> Tensor:
+    """One that will do for densities alone. Unlike a fresh one, it equals the last fit's."""
+    return prior.owner.clone().outputs[prior.index] if not prior.ndim else _fresh(prior)
+
+
 def add_labelled(
-    parameters: Sequence[Parameter], time_scale: float, prefix: str = "", track: bool = False
+    parameters: Sequence[Parameter],
+    time_scale: float,
+    prefix: str = "",
+    track: bool = False,
+    fresh: Callable[[Tensor], Tensor] = _fresh,
 ) -> Values:
     """One variable for each parameter, named by its label.
 
@@ -33,8 +47,7 @@ def add_labelled(
         if item.needs_users_model:
             _check_belongs(item, model)
         if item.form in ("default", "prior"):
-            # Resizing makes a new node, so one prior can serve many causes independently.
-            value = model.register_rv(change_dist_size(item.prior(time_scale), ()), name)
+            value = model.register_rv(fresh(item.prior(time_scale)), name)
         elif item.form == "factory":
             make = getattr(value, "create_variable", None) or value.to_pymc
             value = pt.as_tensor_variable(make(name))
@@ -71,7 +84,7 @@ def add_stacked(parameters: Sequence[Parameter], time_scale: float) -> Values:
                 stacks[node.op].append((item, numbers))
                 continue
         rest.append(item)
-    values = add_labelled(rest, time_scale, track=True)
+    values = add_labelled(rest, time_scale, track=True, fresh=_same_op)
     for index, (op, members) in enumerate(stacks.items()):
         table = np.array([np.ravel(numbers) for _, numbers in members], dtype=float)
         data = pt.specify_shape(as_data(table.T), table.T.shape)
@@ -96,8 +109,7 @@ def draw_values(
             tensors = add_labelled(own, time_scale)
         for item in free:
             if item.needs_users_model:
-                fresh = change_dist_size(item.value, ()) if item.form == "prior" else item.value
-                tensors[item.label] = fresh
+                tensors[item.label] = _fresh(item.value) if item.form == "prior" else item.value
         outputs = [as_tensor(tensors[item.label]) for item in free]
         # A few draws are had sooner without compiling.
         drawn = pm.draw(outputs, draws, random_seed=rng, mode=Mode("py", "fast_compile"))
