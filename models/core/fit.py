@@ -1,5 +1,6 @@
 """The result of fitting a model."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -85,6 +86,16 @@ class Fit(Predictions):
         stats = groups_of(self.idata).get("sample_stats", xr.Dataset())
         diverging = stats["diverging"].values if "diverging" in stats else np.zeros(0)
         return sampling_problems(self.summary(), int(diverging.sum()), diverging.size)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the draws, records and model to one netCDF file, which `load_fit` reads.
+
+        An existing file is replaced only once the new one is whole. Code, such as a family or a
+        function of your own, is not stored; `load_fit` asks for it.
+        """
+        from ..storage.fits import save_fit  # it knows every model, and they know this class
+
+        save_fit(self, path)
 
     def _title(self) -> str:
         sizes = self._posterior.sizes

@@ -1,5 +1,6 @@
 """What a fit predicts, and plots of it."""
 
+from .diagram import plot_system
 from .plots import (
     plot_cause_probabilities,
     plot_hazard,
@@ -14,6 +15,7 @@ __all__ = [
     "plot_hazard",
     "plot_importance",
     "plot_reliability",
+    "plot_system",
     "plot_weibull",
     "summary_of",
 ]

@@ -21,7 +21,7 @@ class Steps(NamedTuple):
         return np.append(1.0, self.reliability)[np.searchsorted(self.times, times, side="right")]
 
 
-def kaplan_meier(records: Records) -> Steps:
+def kaplan_meier(records: Records, iterations: int = _MOST_ITERATIONS) -> Steps:
     """The product-limit estimate, with each row at risk from its `entry`, `count` times.
 
     Failures known only to an interval are shared among the failure times that it holds by
@@ -57,7 +57,7 @@ def kaplan_meier(records: Records) -> Steps:
             np.bincount(which, count[interval]),
         )
         curve = np.linspace(1, 0, len(times) + 1)
-        for _ in range(_MOST_ITERATIONS):
+        for _ in range(iterations):
             weights = systems / np.maximum(curve[starts] - curve[stops], 1e-250)
             covering = (tally(starts, weights) - tally(stops, weights)).cumsum()[:-1]
             deaths = exact + (curve[:-1] - curve[1:]) * np.maximum(covering, 0)

@@ -52,7 +52,7 @@ class Predictions:
             of: the fitted system if omitted; a component's name, for its life with the shocks that
                 hit it; or a `System` of the fitted causes, which has only the shocks that it names.
             **given: any of these, as every prediction about a new system takes.
-                `copies`: for each cause of a new design that was not fitted, the one that it is like.
+                `copies`: for each new cause of a design, the fitted one that it is like.
                 `covariates`: a value for each of the model's covariates, or a DataFrame of one row.
                 `row`: the position of a fitted row, whose covariates and per-row parameters to use.
                 `parameters`: by label, a number or chains by draws to use in place of the fit's.
@@ -217,7 +217,7 @@ class Predictions:
         other arguments are those of `cause_probabilities`.
         """
         levels, rows = tails(probability), Survivors(self._fit, records, parameters)
-        table = np.column_stack([rows.quantiles(level) for level in levels])
+        table = rows.quantiles(np.array(levels))
         return pd.DataFrame(table, pd.Index(rows.rows, name="row"), ["lower", "median", "upper"])
 
     def expected_failures(

@@ -304,4 +304,6 @@ def plot_importance(
     which = "Cause" if len(order) == len(median) else f"Cause ({len(order)} of {len(median)})"
     what = f"{_MEASURES[measure].format(time)}\n(median and {100 * probability:g}% interval)"
     ax.set(xlabel=what, ylabel=which, xlim=(0, None))
+    if (name := _name(of, given)) != "system":
+        ax.set_title(literal(name), fontsize="medium")
     return ax

@@ -36,8 +36,8 @@ def draw_count(fit: "Fit") -> int:
     return sizes["chain"] * sizes["draw"]
 
 
-def has_covariates(fit: "Fit") -> bool:
-    return bool(fit.model._arguments().get("covariates"))
+def covariate_columns(fit: "Fit") -> list[str]:
+    return list(getattr(fit.model, "_covariate_columns", ()))
 
 
 def per_row_labels(values: Values) -> list[str]:
@@ -47,6 +47,13 @@ def per_row_labels(values: Values) -> list[str]:
 def at_rows(values: Values, rows: Indices) -> Values:
     """The values for these rows of the records."""
     return values | {label: values[label][..., rows] for label in per_row_labels(values)}
+
+
+def at_draws(values: Values, draws: Indices) -> Values:
+    """The values in these draws."""
+    return {
+        label: value[draws] if np.ndim(value) == 2 else value for label, value in values.items()
+    }
 
 
 def law_for(fit: "Fit", of: Subject, given: Given) -> Law:
@@ -71,15 +78,19 @@ def law_for(fit: "Fit", of: Subject, given: Given) -> Law:
             f"{listing(labels, 4)} varies from row to row, so say which system is meant: row=0 for "
             f"one like the first row, or parameters={{{labels[0]!r}: value or draws}} for another"
         )
+    needed = covariate_columns(fit)
     if (covariates := given.get("covariates")) is not None:
-        if not has_covariates(fit):
+        if not needed:
             raise ValueError("the model has no covariates, so the prediction cannot depend on any")
         new = _one_row(covariates)
+        if isinstance(covariates, Mapping):  # a table may have other columns, but this is a slip
+            known_names(covariates, [*needed, *map(str, fit.records.extra)], "covariate")
         columns = pd.concat([columns.drop(columns=new.columns, errors="ignore"), new], axis=1)
-    elif row is None and has_covariates(fit):
+    if absent := [name for name in needed if name not in columns]:
+        example = ", ".join(f"{name!r}: ..." for name in absent)
         raise ValueError(
-            "the model has covariates, so say which system is meant: covariates={column: value}, "
-            "or row=0 for one like the first row"
+            f"lives depend on {listing(absent)}, so say which system is meant: "
+            f"covariates={{{example}}}, or row=0 for one like the first row"
         )
     return _arranged(law_of(fit.model, values, columns), of, given.get("copies") or {})
 
@@ -137,9 +148,9 @@ def _stated(fit: "Fit", parameters: Parameters, rows: int) -> Values:
                 f"{label} must be a number or chains by draws {draws}{by_row}, not of shape {shape}"
             )
         numbers = checked_number(label, kinds[label], np.ravel(value))
-        values[label] = numbers.reshape(draw_count(fit) if len(shape) > 1 else 1, -1)
-        if len(shape) < 2:
-            values[label] = numbers if shape else float(numbers[0])
+        if len(shape) > 1:
+            numbers = numbers.reshape(draw_count(fit), -1)
+        values[label] = numbers if shape else float(numbers[0])
     return values
 
 

@@ -20,8 +20,11 @@ _COARSE_TOLERANCE, _NEGLIGIBLE, _MOST_HALVINGS = 1e-5, 1e-12, 40
 _BELOW = (-4.0, -1.0), (-1.0, 0.0)
 
 
-def first_crossing(rising: Curve, guesses: Floats, tolerance: float = 1e-11) -> Floats:
-    """When each rising curve reaches 0: 0 if it starts there, and inf if it never does."""
+def first_crossing(rising: Curve, guesses: Floats, tolerance: float, step: float = 1.0) -> Floats:
+    """When each rising curve reaches 0: 0 if it starts there, and inf if it never does.
+
+    The tolerance, and the first step away from the guesses, are in log time.
+    """
 
     def at(log_t: Floats, lives: Indices) -> Floats:
         # Squeezed, since interpolation can do nothing with an infinite value.
@@ -30,7 +33,7 @@ def first_crossing(rising: Curve, guesses: Floats, tolerance: float = 1e-11) -> 
     lives = np.arange(len(guesses))
     near = np.clip(np.log(guesses), _LOG_SOONEST, _LOG_LATEST)
     upwards = at(near, lives) < 0
-    far, step, unbracketed = near.copy(), 1.0, np.ones(len(lives), dtype=bool)
+    far, unbracketed = near.copy(), np.ones(len(lives), dtype=bool)
     while len(lives) and step < 4 * _LOG_LATEST:
         near[lives] = far[lives]
         stepped = far[lives] + np.where(upwards[lives], step, -step)

@@ -1,22 +1,31 @@
 """What lies ahead of systems that still work, given all that their records show."""
 
+import copy
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ...data import Records
 from ...data.terms import Floats, Indices, label_rows
 from .laws import LATEST, log_survival_given
-from .questions import Parameters, at_rows, draw_count, has_covariates, per_row_labels, records_for
+from .lives import spread_out
+from .questions import (
+    Parameters,
+    at_draws,
+    at_rows,
+    covariate_columns,
+    draw_count,
+    per_row_labels,
+    records_for,
+)
 from .solvers import first_crossing, mean_lives
 
 if TYPE_CHECKING:
     from ..core.fit import Fit
 
-_HELD_FLOATS = 8_000_000
+_HELD_FLOATS, _FEW_DRAWS = 8_000_000, 100
 
 
 class Survivors:
@@ -37,10 +46,11 @@ class Survivors:
             )
         working = records._take(self.rows)
         keys = [working.time, working.lower, working.upper]
+        keys += [
+            pd.factorize(working.extra[c])[0] for c in covariate_columns(fit) if c in working.extra
+        ]
         if per_row_labels(values):
             keys.append(self.rows)
-        elif has_covariates(fit):
-            keys += [pd.factorize(column)[0] for _, column in working.extra.items()]
         _, examples, self.kind_of = np.unique(
             label_rows(*keys), return_index=True, return_inverse=True
         )
@@ -84,29 +94,43 @@ class Survivors:
             total += drawn_failures(self.systems[kinds], -np.expm1(logs), horizons, rng).sum(1)
         return total
 
-    def _quantiles(self, kinds: Indices, probability: float, tolerance: float) -> Floats:
-        def rising(chosen: Indices, horizons: Floats) -> Floats:
-            logs = self._log_survival(kinds[chosen], horizons)
-            with np.errstate(divide="ignore"):
-                hazard = np.maximum(np.log(self._draws) - special.logsumexp(logs, axis=0), 0)
-                return np.log(hazard / -np.log1p(-probability))
+    def _quantiles(self, probabilities: Floats, guesses: Floats, *precision: float) -> Floats:
+        """Kinds by probabilities, like the guesses."""
 
-        return first_crossing(rising, np.full(len(kinds), self._guess), tolerance)
+        def solved(kinds: Indices) -> Floats:
+            def rising(chosen: Indices, horizons: Floats) -> Floats:
+                kind, level = divmod(chosen, len(probabilities))
+                logs = self._log_survival(kinds[kind], horizons)
+                with np.errstate(divide="ignore"):
+                    hazard = -np.log1p(np.expm1(logs).mean(0))
+                    return np.log(hazard / -np.log1p(-probabilities[level, None]))
 
-    def quantiles(self, probability: float) -> Floats:
-        """By row, of the remaining life with the parameters averaged over."""
-        parts = [self._quantiles(kinds, probability, 1e-7) for kinds in self._blocks(4)]
-        return np.concatenate(parts)[self.kind_of]
+            return first_crossing(rising, guesses[kinds].ravel(), *precision)
 
-    def _means(self, kinds: Indices, medians: Floats) -> Floats:
-        return mean_lives(lambda chosen, t: self._log_survival(kinds[chosen], t), medians[kinds])
+        parts = [solved(kinds) for kinds in self._blocks(2 * len(probabilities))]
+        return np.concatenate(parts).reshape(guesses.shape)
+
+    def _rough_quantiles(self, probabilities: Floats) -> Floats:
+        """From a few draws, and always positive and finite."""
+        few, draws = copy.copy(self), spread_out(self._draws, _FEW_DRAWS)
+        few._draws, few._values = len(draws), at_draws(self._values, draws)
+        guesses = np.full((len(self.systems), len(probabilities)), self._guess)
+        found = few._quantiles(probabilities, guesses, 0.01)
+        return np.where((found > 0) & np.isfinite(found), found, guesses)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """Rows by probabilities, of the remaining life with the parameters averaged over."""
+        guesses = self._rough_quantiles(probabilities)
+        return self._quantiles(probabilities, guesses, 1e-5, 0.2)[self.kind_of]
 
     def means(self) -> Floats:
         """Draws by rows."""
-        medians = np.concatenate([self._quantiles(kinds, 0.5, 0.3) for kinds in self._blocks(4)])
-        medians = np.where((medians > 0) & np.isfinite(medians), medians, self._guess)
-        parts = [self._means(kinds, medians) for kinds in self._blocks(200)]
-        return np.concatenate(parts, axis=1)[:, self.kind_of]
+        medians = self._rough_quantiles(np.array([0.5]))[:, 0]
+
+        def solved(kinds: Indices) -> Floats:
+            return mean_lives(lambda which, t: self._log_survival(kinds[which], t), medians[kinds])
+
+        return np.concatenate([solved(kinds) for kinds in self._blocks(120)], 1)[:, self.kind_of]
 
 
 def drawn_failures(

@@ -1,1 +1,5 @@
-"""Fits on disk."""
+"""Fits saved to files, and loaded from them."""
+
+from .fits import load_fit
+
+__all__ = ["load_fit"]

@@ -1,0 +1,109 @@
+"""Systems and models as JSON. Reading builds only the classes that are listed here."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pytensor.graph import Variable
+
+from ...likelihoods import Family
+from ...likelihoods.families import BUILT_IN
+from ...systems import System
+from ..catalogue.any_records import SystemModel
+from ..catalogue.autopsy import AutopsyModel
+from ..catalogue.conditionally_lifemonitored import ConditionallyLifemonitoredModel
+from ..catalogue.life_test import LifeTestModel
+from ..catalogue.lifemonitored import LifemonitoredModel
+from ..catalogue.load_sharing import LoadSharingModel
+from ..catalogue.masked_series import MaskedSeriesModel
+from ..catalogue.shock import ShockModel
+from ..core.model import Model
+from ..core.priors import Distribution, constant_value, is_random, read_distribution, tensor_text
+from ..observation.inspection import CutSetPolicy
+from .priors import UnstoredPrior, build_prior, storable_prior
+from .values import Json, Unstorable, decode, encode, refuse_to_store, tagged, unknown_tag
+
+MODELS: dict[str, type[Model]] = {
+    "AutopsyModel": AutopsyModel,
+    "ConditionallyLifemonitoredModel": ConditionallyLifemonitoredModel,
+    "LifeTestModel": LifeTestModel,
+    "LifemonitoredModel": LifemonitoredModel,
+    "LoadSharingModel": LoadSharingModel,
+    "MaskedSeriesModel": MaskedSeriesModel,
+    "ShockModel": ShockModel,
+    "SystemModel": SystemModel,
+}
+
+
+def write_system(system: System) -> Json:
+    # Gates, since the expression for a system that shares them can be exponentially longer.
+    gates = [{"needed": needed, "inputs": list(inputs)} for needed, inputs in system._gates]
+    return {"gates": gates, "shocks": {name: list(hit) for name, hit in system.shocks.items()}}
+
+
+def read_system(data: Json) -> System:
+    gates = [(gate["needed"], gate["inputs"]) for gate in data["gates"]]
+    return System._from_gates(gates, data["shocks"], warn=False)
+
+
+def write_model(model: Model) -> Json:
+    """Its class and arguments. Under "missing" is what each argument that is left out was."""
+    name, arguments, missing = type(model).__name__, {}, {}
+    if MODELS.get(name) is not type(model):
+        return {"class": None, "arguments": {}, "missing": {"model": f"the model class {name}"}}
+    for keyword, value in model._arguments().items():
+        try:
+            arguments[keyword] = encode(value, _write_part)
+        except Unstorable as what:
+            missing[keyword] = str(what)
+    return {"class": name, "arguments": arguments, "missing": missing}
+
+
+def _write_part(value: Any) -> Json:
+    def each(values: Mapping[str, Any]) -> Json:
+        return {name: encode(item, _write_part) for name, item in values.items()}
+
+    if isinstance(value, Family):
+        if BUILT_IN.get(name := type(value).__name__) is not type(value):
+            raise Unstorable(f"the family {name}")
+        return tagged("family", name, parameters=each(value.values))
+    if isinstance(value, Distribution):
+        return tagged("prior", value.name, arguments=each(value.arguments))
+    if type(value) is CutSetPolicy:
+        return tagged("cut_set_policy", write_system(value.system))
+    if isinstance(value, Variable):
+        if is_random(value) and value.name is None:
+            stored = storable_prior(value)
+            return _write_part(stored) if stored else _unstored(read_distribution(value))
+        constant = constant_value(value)
+        return _unstored(tensor_text(value)) if constant is None else encode(constant[()])
+    if hasattr(value, "create_variable") or hasattr(value, "to_pymc"):
+        return _unstored(value.text if isinstance(value, UnstoredPrior) else value)
+    return refuse_to_store(value)
+
+
+def _unstored(prior: object) -> Json:
+    return tagged("unstored_prior", str(prior))
+
+
+def read_arguments(data: Json) -> dict[str, Any]:
+    return {name: _read_argument(name, value) for name, value in data["arguments"].items()}
+
+
+def _read_argument(keyword: str, argument: Json) -> Any:
+    def distribution(data: Json) -> Distribution:
+        if data["type"] != "prior":
+            unknown_tag(data)
+        arguments = {name: decode(item, distribution) for name, item in data["arguments"].items()}
+        return Distribution(data["value"], arguments)
+
+    def part(data: Json) -> Any:
+        if data["type"] == "family":
+            parameters = {name: decode(item, part) for name, item in data["parameters"].items()}
+            return BUILT_IN[data["value"]](**parameters)
+        if data["type"] == "cut_set_policy":
+            return CutSetPolicy(read_system(data["value"]))
+        if data["type"] == "unstored_prior":
+            return UnstoredPrior(str(data["value"]), keyword)
+        return build_prior(distribution(data))
+
+    return decode(argument, part)
