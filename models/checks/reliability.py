@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _AGES, _CURVES_SHOWN, _PLOTTED_AGES = 50, 30, 300
+# Turnbull's, for overlapping intervals. Records and replicates get as many, so the check is fair.
+_ITERATIONS = 30
 
 
 class ReliabilityCheck(Check):
@@ -46,8 +48,10 @@ class ReliabilityCheck(Check):
 
 def reliability_check(simulation: Simulation) -> Check:
     records = simulation.source.records
-    observed = kaplan_meier(records)
-    curves = (kaplan_meier(simulation.replicate(draw)) for draw in range(simulation.draws))
+    observed = kaplan_meier(records, _ITERATIONS)
+    curves = (
+        kaplan_meier(simulation.replicate(draw), _ITERATIONS) for draw in range(simulation.draws)
+    )
     # Ages taken from the records alone would fall on their steps, and on no replicate's.
     first = [observed, *islice(curves, _CURVES_SHOWN)]
     failures = np.concatenate([curve.times for curve in first])

@@ -19,6 +19,7 @@ from .reliability import reliability_check
 from .results import Check
 from .sets import sets_check
 from .simulation import Simulation, crowded_rows
+from .stated_masking import with_masking
 from .statistics import simultaneous_check, statistic_check
 
 
@@ -139,8 +140,10 @@ def posterior_predictive(
         censor_at: the age at which observation would have stopped, for all rows or for each. If
             omitted, a working row keeps its `time`, and a failed row gets a later one drawn from
             the Kaplan-Meier estimate of the censoring times.
-        masking: as for `MaskedSeriesModel`, in place of the model's. If neither is given, masking
-            is estimated from the records on the assumption that it does not depend on the cause.
+        masking: the probability that each innocent cause is a candidate too or, for a
+            `MaskedSeriesModel`, a mapping of numbers by cause as that takes. If neither this nor
+            the model states it, masking is estimated from the records, on the assumption that it
+            does not depend on the cause.
         random_seed: for repeatable replicates.
 
     Example:
@@ -213,8 +216,7 @@ def _simulation(
     masking: Any,
     rng: np.random.Generator,
 ) -> Simulation:
+    source = ObservedDesign(records, censor_at)
     if masking is not None:
-        if "masking" not in (arguments := model._arguments()):
-            raise TypeError(f"masking is for a MaskedSeriesModel, not {type(model).__name__}")
-        model = type(model)(model.system, **arguments | {"masking": masking})
-    return Simulation(model, ObservedDesign(records, censor_at), values, draws, rng)
+        model, values = with_masking(model, source, values, masking)
+    return Simulation(model, source, values, draws, rng)

@@ -39,7 +39,7 @@ class Check(ABC):
         ax = axes(ax)
         self._draw(ax)
         ax.set_title(literal(self._title()))
-        ax.legend(frameon=False)
+        ax.legend(edgecolor="none")
         return ax
 
     def _title(self) -> str:

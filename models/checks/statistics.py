@@ -50,6 +50,8 @@ class StatisticCheck(Check):
         ax.hist(shown, edges.tolist(), color=COLOURS[0], alpha=0.5, label=label)
         label = "records" if np.isfinite(observed) else f"records ({observed})"
         ax.axvline(observed, color=DATA_COLOUR, label=label)
+        if len(distinct) == 1:
+            ax.set_xlim(low - 10 * step, low + 10 * step)
         ax.set(xlabel=literal(self._axis_label), ylabel="replicates")
 
 
