@@ -30,6 +30,14 @@ class SystemModel(LifetimeModel):
             tensor of your own `pm.Model`, or an object with `create_variable` or `to_pymc`.
         time_scale: a typical lifetime, on which default priors are centred. If omitted it comes
             from the records.
+        covariates: a formula over the records' other columns, such as
+            "arrhenius(celsius) + log(volts) + maker + (1 | site)", or a mapping from causes (or
+            tuples that share coefficients) to formulas. A row's life is that at the reference times
+            exp(sum of coefficient x (term - its reference value)).
+        coefficients: numbers, priors or tensors by label, such as "pump.coef[log(volts)]" or
+            "pump.sd[site]". The default is Normal(0, 2 / the term's standard deviation).
+        reference: by column, the values at which the families' own parameters hold. By default
+            each term is at its mean over the records, or at its first level.
 
     Example:
         >>> import pymc as pm
@@ -73,7 +81,7 @@ def _bounds_like(
 ) -> Bounds:
     """Bounds from watching and inspecting each system as its example row was."""
     timed, dead = records.lower == records.upper, np.isfinite(records.upper)
-    # A component that survived does not show whether it was watched. Those that died show how often.
+    # A survivor does not show whether it was watched. Components that died show how often.
     share = records.count @ timed / np.maximum(records.count @ dead, 1)
     guessed = opened & (rng.random(opened.shape) < share)
     usable = (example >= 0)[:, None]

@@ -1,6 +1,7 @@
 """Models in which each cause has an independent lifetime from a family."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...likelihoods.graphs import row_graph
 from ...likelihoods.lifetimes import Lifetimes, lifetime_groups
 from ...likelihoods.numeric import log_likelihood_draws
 from ...systems import System
+from ..covariates.acceleration import Acceleration
 from ..observation.designs import Design
 from ..observation.lives import Lives, draw_lives
 from .model import Model
@@ -32,10 +34,20 @@ class LifetimeModel(Model):
             causes to families. A tuple of causes shares one set of parameters.
         time_scale: a typical lifetime, on which default priors are centred. If omitted it comes
             from the records.
+        covariates: formulas that stretch lives. This and the next two are as for `SystemModel`.
+        coefficients: their numbers or priors.
+        reference: the covariates at which the families' own parameters hold.
     """
 
     def __init__(
-        self, system: System, lifetimes: Lifetimes = WEIBULL, *, time_scale: float | None = None
+        self,
+        system: System,
+        lifetimes: Lifetimes = WEIBULL,
+        *,
+        time_scale: float | None = None,
+        covariates: str | Mapping[Any, str] | None = None,
+        coefficients: Mapping[str, Any] | None = None,
+        reference: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(system, time_scale=time_scale)
         self.lifetimes = lifetime_groups(system, lifetimes)
@@ -44,6 +56,8 @@ class LifetimeModel(Model):
             for causes, family in self.lifetimes.items()
             for name, kind in family.parameters.items()
         ]
+        self._acceleration = Acceleration(self.lifetimes, covariates, coefficients, reference)
+        self._covariate_columns = self._acceleration.columns
 
     @abstractmethod
     def _record(
@@ -52,10 +66,14 @@ class LifetimeModel(Model):
         """What is seen of these lives."""
 
     def _arguments(self) -> dict[str, Any]:
-        return {"lifetimes": self.lifetimes, "time_scale": self.time_scale}
+        own = {"lifetimes": self.lifetimes, "time_scale": self.time_scale}
+        return own | self._acceleration.arguments()
 
     def _parameters(self, records: Records | None) -> list[Parameter]:
-        return list(self._lifetime_parameters)
+        own = list(self._lifetime_parameters)
+        if not self._covariate_columns:
+            return own
+        return self._acceleration.parameters(own, records, self._time_scale(records))
 
     def _families(self, values: Values, columns: pd.DataFrame) -> list[Family]:
         """For each cause, its family with these values, for rows with these other columns."""
@@ -64,6 +82,7 @@ class LifetimeModel(Model):
             for causes, family in self.lifetimes.items()
             for cause in causes
         }
+        families = self._acceleration.applied(families, values, columns)
         return [families[cause] for cause in self.system.causes]
 
     def _log_likelihood(self, records: Records, values: Values) -> Tensor:
@@ -80,4 +99,4 @@ class LifetimeModel(Model):
         rows = [(", ".join(causes), type(f).__name__) for causes, f in self.lifetimes.items()]
         if len(rows) == len(self.system.causes) > 1 and len({text for _, text in rows}) == 1:
             rows = [("", f"{rows[0][1]}, each cause with its own parameters")]
-        return {"Lifetimes": rows}
+        return {"Lifetimes": rows, "Covariates": self._acceleration.description()}

@@ -1,1 +1,1 @@
-"""Covariates that act on the time scale of a cause."""
+"""Formulas over the records' other columns, which act on the time scale."""

@@ -1,0 +1,136 @@
+"""A model's log-likelihood and gradient, over parameters freed of their bounds and units."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+from scipy import special
+
+from ...data import Records
+from ...data.terms import Floats
+from ...likelihoods.family import UNBOUNDED
+from ...likelihoods.graphs import Element
+from ...likelihoods.kernels import hazards, layout, library
+from ...likelihoods.plans import Source, make_plan
+from ...systems.names import listing
+from ..core.lifetime_model import LifetimeModel
+from ..core.model import Model
+from ..core.parameters import Parameter, Values
+from ..core.priors import time_scale_of
+
+Function = Callable[[Floats], tuple[float, Floats]]
+
+# How far a coordinate may go. A rate or a probability this far out stands for its boundary value.
+_EDGE, _SHAPE_EDGE, _FAR = 30.0, 16.0, 300.0
+
+
+class Objective:
+    """The log-likelihood over coordinates in which 0 is a fair guess, and 1 a modest step.
+
+    Positive parameters are on the log scale and probabilities on the logit scale.
+
+    Attributes:
+        free: the parameters that are not fixed, one for each coordinate.
+        fixed: the values of the others.
+        lowest, highest: the box that the search stays in.
+        closed_below, closed_above: whether that side of the box is a value the parameter can have.
+    """
+
+    def __init__(self, model: Model, records: Records) -> None:
+        parameters = model._parameters(records)
+        self.free = _free(model, parameters)
+        self.fixed = {n: p.value for p in parameters if p.form == "fixed" for n in p.labels}
+        kinds, tau = np.array([item.kind for item in self.free]), time_scale_of(records)
+        self._linear, self._logit = np.isin(kinds, list(UNBOUNDED)), kinds == "probability"
+
+        origins = {"time": math.log(tau), "log_time": math.log(tau), "rate": -math.log(tau)}
+        self._origin = np.array([(origins | {"location": tau}).get(kind, 0.0) for kind in kinds])
+        spreads = model._acceleration.spreads(records) if isinstance(model, LifetimeModel) else {}
+        self._unit = np.array(
+            [tau if p.kind == "location" else 1 / spreads.get(p.label, 1) for p in self.free]
+        )
+
+        odds = np.array([".odds[" in item.label for item in self.free])
+        self.closed_below, self.closed_above = (kinds == "rate") | odds | self._logit, self._logit
+        unitless = np.isin(kinds, ["shape", "spread", "positive"])
+        self.highest = np.select([self._logit, unitless], [_EDGE, _SHAPE_EDGE], _FAR)
+        self.highest[kinds == "location"] = 1e12
+        self.lowest = np.where(self.closed_below, -_EDGE, -self.highest)
+        self._function = self._from_kernel(model, records) or self._from_graph(model, records)
+
+    def natural(self, point: Floats) -> tuple[Floats, Floats]:
+        """The parameters at a point, and their derivatives by its coordinates."""
+        shifted = self._origin + self._unit * point
+        values = np.exp(shifted, where=~self._linear, out=shifted.copy())
+        slopes = np.where(self._linear, self._unit, values)
+        if self._logit.any():
+            values = np.where(self._logit, special.expit(shifted), values)
+            slopes = np.where(self._logit, values * special.expit(-shifted), slopes)
+        return values, slopes
+
+    def __call__(self, point: Floats) -> tuple[float, Floats]:
+        """The log-likelihood and its gradient; -inf where either cannot be computed."""
+        with np.errstate(all="ignore"):
+            values, slopes = self.natural(point)
+            total, gradient = self._function(values)
+            gradient = gradient * slopes
+            if math.isfinite(total + gradient.sum()):
+                return float(total), gradient
+        return -math.inf, np.zeros(len(point))
+
+    def _from_kernel(self, model: Model, records: Records) -> Function | None:
+        """Built-in families with common parameters need no graph."""
+        if (
+            not isinstance(model, LifetimeModel)
+            or model._covariate_columns
+            or getattr(model, "_informative_masking", False)
+            or any(np.ndim(value) for value in self.fixed.values())
+            or any(family._kernel == hazards.TABULATED for family in model.lifetimes.values())
+        ):
+            return None
+        size, fixed = len(self.free), np.array(list(self.fixed.values()))
+        places: Values = {label: i for i, item in enumerate(self.free) for label in item.labels}
+        places |= {label: size + i for i, label in enumerate(self.fixed)}
+        sources = []
+        for family in model._families(places, records.extra):
+            where = list(family.values.values())
+            sources.append(Source(family._kernel, where[0], 0, where[-1], 0))
+        plan = make_plan(records, sources, size + len(fixed))
+
+        def function(values: Floats) -> tuple[float, Floats]:
+            theta = np.concatenate([values, fixed])
+            total, _, gradient = library.run(layout.TOTAL, plan.ints, plan.floats, theta)
+            return total, gradient[:size]
+
+        return function
+
+    def _from_graph(self, model: Model, records: Records) -> Function:
+        vector = pt.tensor(dtype="float64", shape=(len(self.free),))
+        values: dict[str, Any] = {
+            label: Element(vector, i) for i, item in enumerate(self.free) for label in item.labels
+        }
+        total = model._log_likelihood(records, values | self.fixed).sum()
+        outputs = [total, pt.grad(total, vector, disconnected_inputs="ignore")]
+        # The Ops call compiled kernels in any mode. Compiling the rest costs more than it saves.
+        mode = Mode("py", "fast_compile")
+        return pytensor.function([vector], outputs, mode=mode, on_unused_input="ignore")
+
+
+def _free(model: Model, parameters: Sequence[Parameter]) -> list[Parameter]:
+    if tensors := [item.label for item in parameters if item.form == "tensor"]:
+        raise ValueError(
+            f"{listing(tensors)} comes from your own pm.Model, which maximum_likelihood cannot "
+            "search. Use covariates=, or fit"
+        )
+    if isinstance(model, LifetimeModel) and (pooled := model._acceleration.pooled):
+        raise ValueError(
+            f"(1 | {pooled[0]}) is a prior on the levels, and a likelihood has none. Write "
+            f"C({pooled[0]}) to estimate each level apart, or use fit"
+        )
+    if not (free := [item for item in parameters if item.form != "fixed"]):
+        raise ValueError("every parameter is fixed, so there is nothing to estimate")
+    return free

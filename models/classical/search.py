@@ -1,0 +1,148 @@
+"""Finds the highest point of an `Objective`."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from ...data.terms import Flags, Floats
+from .objective import Objective
+
+_MOST_STARTS, _MOST_STEPS, _LONGEST_STEP = 8, 120, 3.0
+
+
+class Summit(NamedTuple):
+    """Where a climb ended.
+
+    Attributes:
+        information: minus the Hessian, over the coordinates that are not `held`.
+        held: the coordinates that were kept still, or that press against the box.
+        converged: whether a further step would gain nothing.
+    """
+
+    point: Floats
+    height: float
+    gradient: Floats
+    information: Floats
+    held: Flags
+    converged: bool
+
+
+def rounding(height: float) -> float:
+    """The difference in log-likelihood that may be only error."""
+    return 1e-12 * (100 + abs(height))
+
+
+def explore(objective: Objective, causes: int) -> list[tuple[float, Floats]]:
+    """Rough maxima from several starts, the highest first. The starts are always the same."""
+    size, rng = len(objective.free), np.random.default_rng(0)
+    # A mixture of wear-out and early failure has several maxima. One cause rarely has.
+    needed = 1 if size == 1 else 2 if causes == 1 else 4
+    found: list[tuple[float, Floats]] = []
+    for attempt in range(50):
+        start = rng.normal(size=size) * min(attempt, 1 + attempt / 20)
+        start = np.clip(start, objective.lowest, objective.highest)
+        if math.isfinite(height := objective(start)[0]):
+            found.append(_ascend(objective, start, height))
+            heights = [height for height, _ in found]
+            agree = max(heights) - min(heights) < 1e-3
+            if len(found) == _MOST_STARTS or (len(found) >= needed and agree):
+                break
+    if not found:
+        raise ValueError(
+            "the records are impossible at every value tried. Check the fixed parameters, and "
+            "their unit of time"
+        )
+    return sorted(found, key=lambda pair: -pair[0])
+
+
+def _ascend(objective: Objective, start: Floats, height: float) -> tuple[float, Floats]:
+    def descent(point: Floats) -> tuple[float, Floats]:
+        found, gradient = objective(point)
+        # The line search needs a number, and backs away from one that is worse than the start.
+        return -found if math.isfinite(found) else 1 + abs(height) - height, -gradient
+
+    # With a box on every side, L-BFGS-B would take the whole gradient as its first step.
+    result = optimize.minimize(
+        lambda x: descent(x) if _inside(objective, x) else (1 + abs(height) - height, 0 * x),
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        options={"ftol": 1e-11, "gtol": 1e-5, "maxiter": 300, "maxcor": 20},
+    )
+    return -float(result.fun), result.x
+
+
+def _inside(objective: Objective, point: Floats) -> bool:
+    return bool(((point >= objective.lowest) & (point <= objective.highest)).all())
+
+
+def climb(objective: Objective, point: Floats, still: Flags | None = None) -> Summit:
+    """Newton's method, with curvature from differences of the exact gradient."""
+    still = np.zeros(len(point), dtype=bool) if still is None else still
+    (height, gradient), widths = objective(point), np.full(len(point), 1e-5)
+    for steps in range(_MOST_STEPS + 1):
+        point, height, gradient = _to_edges(objective, point, height, gradient, still)
+        held = still | ((point <= objective.lowest) & (gradient <= 0))
+        held |= (point >= objective.highest) & (gradient >= 0)
+        information = _information(objective, point, ~held, widths)
+        # A difference must stay well within the peak, however narrow that is.
+        wanted = np.minimum(1e-3 / np.sqrt(np.abs(information.diagonal()) + 1e-300), 1e-5)
+        too_wide, widths[~held] = (widths[~held] > 30 * wanted).any(), np.maximum(wanted, 1e-13)
+        if too_wide:
+            information = _information(objective, point, ~held, widths)
+        step = np.zeros(len(point))
+        step[~held] = _newton_step(information, gradient[~held])
+        gain = gradient @ step
+        if gain < 1e-16 or steps == _MOST_STEPS:
+            break
+        step *= min(1, max(_LONGEST_STEP, np.abs(point).max() / 2) / np.abs(step).max())
+        for _ in range(40):
+            trial = np.clip(point + step, objective.lowest, objective.highest)
+            higher, slope = objective(trial)
+            if higher >= height - rounding(height):
+                break
+            step /= 2
+        else:
+            break
+        point, height, gradient = trial, higher, slope
+    return Summit(point, height, gradient, information, held, bool(gain < 1e-7))
+
+
+def _to_edges(
+    objective: Objective, point: Floats, height: float, gradient: Floats, still: Flags
+) -> tuple[Floats, float, Floats]:
+    """On the log scale a boundary is far away, so jump to any that is being approached."""
+    falling = objective.closed_below & (point < -8) & (gradient < 0) & (point > objective.lowest)
+    rising = objective.closed_above & (point > 8) & (gradient > 0) & (point < objective.highest)
+    for i in np.flatnonzero((falling | rising) & ~still):
+        trial = point.copy()
+        trial[i] = objective.lowest[i] if falling[i] else objective.highest[i]
+        higher, slope = objective(trial)
+        if higher >= height - rounding(height) and slope[i] * trial[i] >= 0:
+            point, height, gradient = trial, higher, slope
+    return point, height, gradient
+
+
+def _information(objective: Objective, point: Floats, moving: Flags, widths: Floats) -> Floats:
+    rows = []
+    for i in np.flatnonzero(moving):
+        below, above = point.copy(), point.copy()
+        below[i] -= widths[i] * max(1, abs(point[i]) / 30)
+        above[i] += widths[i] * max(1, abs(point[i]) / 30)
+        rows.append((objective(below)[1] - objective(above)[1])[moving] / (above[i] - below[i]))
+    table = np.reshape(rows, (len(rows), len(rows)))
+    return (table + table.T) / 2
+
+
+def spectrum(information: Floats) -> tuple[Floats, Floats, Floats]:
+    """The eigenvalues and vectors of the information scaled to a unit diagonal, and the scales."""
+    scales = np.sqrt(np.maximum(np.abs(information.diagonal()), 1e-30))
+    return *np.linalg.eigh(information / np.outer(scales, scales)), scales
+
+
+def _newton_step(information: Floats, gradient: Floats) -> Floats:
+    """Uphill even where the surface is not concave, and short along a ridge."""
+    curvatures, axes, scales = spectrum(information)
+    return axes @ (axes.T @ (gradient / scales) / np.maximum(np.abs(curvatures), 1e-9)) / scales
