@@ -54,9 +54,9 @@ def sampling_problems(summary: pd.DataFrame, divergences: int, draws: int) -> li
     if len(disagree):
         problems.append(
             f"The chains disagree about {listing(disagree, 6)} (r_hat up to "
-            f"{summary['r_hat'].max():.2f}), so do not rely on the results yet. Try more `tune` and "
-            "`draws`. If that does not help the posterior may have several modes: let identical "
-            "components share parameters, or give priors that tell them apart."
+            f"{summary['r_hat'].max():.2f}), so do not rely on the results yet. Try more `tune` "
+            "and `draws`. If that does not help the posterior may have several modes: let "
+            "identical components share parameters, or give priors that tell them apart."
         )
     few = summary.index[~(summary["ess_bulk"] >= FEWEST_EFFECTIVE_DRAWS)].difference(disagree)
     if len(few):

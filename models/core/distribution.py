@@ -102,7 +102,7 @@ def _records_support_point(op: RecordsRV, *args: Any) -> Tensor:
 
 
 def add_observed(name: str, model: "Model", records: Records, values: Values) -> Tensor:
-    """Add the records to the current `pm.Model`, with dimensions `<name>_row` and `<name>_field`."""
+    """Add the records to the current `pm.Model`, with dims `<name>_row` and `<name>_field`."""
     packing = Packing(len(records))
     places = {label: packing.place(value, label) for label, value in values.items()}
     vector = pt.specify_shape(packing.vector(), (packing.size,))

@@ -52,6 +52,8 @@ class MonitoredModel(LifetimeModel):
     ) -> Records:
         watched = np.array([name in self.monitored for name in self.system.components])
         opened = examined(lives, design, autopsy=True)
+        if self.inspect is not None:  # inspections, not opening, told all that survivors show
+            opened = opened & lives.failed[:, None]
         return write_records(lives, design, bounds_seen(lives, opened, watched, self.inspect))
 
     def _observation(self) -> str:

@@ -15,6 +15,7 @@ from pytensor.tensor import TensorVariable
 
 from ...data import Records
 from ...likelihoods.graphs import Element
+from ..observation.designs import check_count
 from .compat import groups_of
 from .compiled import CompiledDensity, is_supported
 from .parameters import Values, variable_name
@@ -35,9 +36,9 @@ _lock = threading.Lock()
 def sample(model: "Model", records: Records, options: dict[str, Any]) -> Groups:
     """The groups `posterior` and `sample_stats`, and any others that the options ask for."""
     for name in ("draws", "tune", "chains"):
-        value = options.get(name, 1)
-        if not isinstance(value, int | np.integer) or value < 1:
-            raise ValueError(f"{name} must be a whole number, 1 or more, not {value!r}")
+        check_count(name, options.get(name, 1))
+    if not 0 < (target := options.get("target_accept", 0.5)) < 1:
+        raise ValueError(f"target_accept must be between 0 and 1, not {target!r}")
     parameters = model._parameters(records)
     if all(item.form == "fixed" for item in parameters):
         raise ValueError("every parameter is fixed, so there is nothing to fit. Give one a prior")

@@ -25,8 +25,6 @@ class Design:
         if_failed: for each system, the source's row whose manner of record it gets if it fails;
             -1 if no row can say.
         if_working: the same, if it is still working.
-        hazards: causes by systems: the cumulative hazard past entry at which each strikes, if
-            that is already drawn.
     """
 
     censor_at: Floats
@@ -36,7 +34,6 @@ class Design:
     source: "ObservedDesign | None" = None
     if_failed: Indices | None = None
     if_working: Indices | None = None
-    hazards: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.entry)
@@ -56,11 +53,13 @@ class Design:
         every, phase = np.full(len(self), self.inspect_every), np.zeros(len(self))
         if self.source is not None:
             records, example = self.source.records, self.examples(failed)
-            phase = np.where(example >= 0, records.last_ok[example], np.nan)
-            every = records.time[example] - phase
+            phase = records.time[example]
+            every = np.where(example >= 0, self.source.check_spacing[example], np.nan)
         checked = failed & ~np.isnan(every)
         if not checked.any():
             return np.full(len(self), np.nan), time
+        if self.source is not None and self.source.checked_once:
+            return np.where(checked, self.entry, np.nan), np.where(checked, self.censor_at, time)
         steps = np.ceil((time - phase) / every)
         start, stop = phase + (steps - 1) * every, phase + steps * every
         if self.source is not None and (checks := self.source.common_checks) is not None:
@@ -76,6 +75,11 @@ class Design:
         start = np.minimum(np.maximum(start, self.entry), np.nextafter(time, 0))
         stop = np.maximum(np.minimum(stop, self.censor_at), time)
         return np.where(checked, start, np.nan), np.where(checked, stop, time)
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    if not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}")
 
 
 def _each(value: ArrayLike, size: int, name: str) -> Floats:
@@ -95,8 +99,7 @@ def planned_design(
     columns: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
 ) -> Design:
     """The design that the arguments of `Model.simulate` describe."""
-    if not isinstance(size, int | np.integer) or size < 1:
-        raise ValueError(f"size must be a whole number, 1 or more, not {size!r}")
+    check_count("size", size)
     ends = _each(np.inf if censor_at is None else censor_at, size, "censor_at")
     starts = _each(entry, size, "entry")
     if np.any(starts > ends) or np.isinf(starts).any():
@@ -118,6 +121,7 @@ class ObservedDesign:
 
     A working row was censored at its `time`. A failed row's censoring time is unknown: it is drawn
     from the Kaplan-Meier estimate of the censoring times, given that it was not before the failure.
+    Where each system was checked just once, every row's `time` is that of its check.
 
     Args:
         censor_at: the true censoring times, for all rows or for each, if they are known.
@@ -143,6 +147,30 @@ class ObservedDesign:
         return checks if np.all(checks[np.searchsorted(checks, starts) + 1] == stops) else None
 
     @cached_property
+    def check_spacing(self) -> Floats:
+        """For each row, the time between checks, which an interval from entry may understate."""
+        records = self.records
+        widths = records.time - records.last_ok
+        whole, cut = records.last_ok > records.entry, records.last_ok <= records.entry
+        usual = np.median(widths[whole]) if whole.any() else 0
+        return np.where(cut, np.maximum(widths, usual), widths)
+
+    @cached_property
+    def checked_once(self) -> bool:
+        """Whether these are current-status records: each system seen once, at an age of its own."""
+        records = self.records
+        from_entry = (records.last_ok <= records.entry)[records.failed].all()
+        return self.censor_at is None and bool(from_entry) and self.common_checks is None
+
+    @cached_property
+    def _ends(self) -> Floats:
+        """Until when censoring would have shown: a row's end, or the middle of its interval."""
+        records = self.records
+        middle = (np.maximum(records.last_ok, records.entry) + records.time) / 2
+        ends = np.where(np.isnan(middle), np.nextafter(records.time, 0), middle)
+        return np.where(records.failed, ends, records.time)
+
+    @cached_property
     def _censoring(self) -> tuple[Floats, Floats]:
         """The censoring times, and the cumulative hazard of censoring up to each and in all."""
         records, working = self.records, ~self.records.failed
@@ -152,7 +180,7 @@ class ObservedDesign:
         def systems_past(passed: Indices) -> Floats:
             return np.bincount(passed, records.count, len(times) + 1)[::-1].cumsum()[::-1][1:]
 
-        at_risk = systems_past(np.searchsorted(times, records.time, side="right"))
+        at_risk = systems_past(np.searchsorted(times, self._ends, side="right"))
         at_risk -= systems_past(np.searchsorted(times, records.entry, side="left"))
         # A certain step stays finite, so that rows which enter after it still have a future.
         with np.errstate(divide="ignore"):
@@ -163,9 +191,12 @@ class ObservedDesign:
         """A design with one system like each of these rows, which may repeat."""
         records = self.records
         failed, time = records.failed[rows], records.time[rows]
-        if self.censor_at is None:
+        if self.checked_once:
+            censor_at = time
+        elif self.censor_at is None:
             times, hazard = self._censoring
-            reached = hazard[np.searchsorted(times, time)] + rng.standard_exponential(len(rows))
+            reached = hazard[np.searchsorted(times, self._ends[rows], side="right")]
+            reached += rng.standard_exponential(len(rows))
             drawn = np.append(times, np.inf)[np.searchsorted(hazard[1:], reached, side="right")]
             censor_at = np.where(failed, drawn, time)
         else:

@@ -29,7 +29,7 @@ class Calibration:
 
     Attributes:
         replicates: a row for each replicate and quantity, with its `true` value, the posterior's
-            `median` and 95% interval, the share of draws `below` the truth, and its `rank`, 0 to 99.
+            `median` and 95% interval, the share of draws `below` the truth and its `rank`, 0-99.
         problems: a row for each replicate that `failed`, or whose fit warned, with the `message`.
             Those that only warned are in `replicates` too.
     """
@@ -52,7 +52,7 @@ class Calibration:
 
     @property
     def passed(self) -> bool:
-        """Whether no replicate failed and all ranks look uniform. 1% of right models do not pass."""
+        """Whether no replicate failed and all ranks look uniform. A right model fails 1 in 100."""
         uniform = self.table["p_value"].min() * len(self.table) > FALSE_ALARMS
         return bool(uniform and not self.problems["failed"].any())
 

@@ -14,6 +14,7 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
+from ..observation.designs import check_count
 from .checkpoint import Checkpoint, Key
 from .experiment import Experiment, Outcome
 
@@ -75,8 +76,7 @@ def run_study(
     progressbar: bool,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each quantity of each replicate, and one for each replicate that had trouble."""
-    if not isinstance(replicates, int | np.integer) or replicates < 2:
-        raise ValueError(f"replicates must be a whole number, 2 or more, not {replicates!r}")
+    check_count("replicates", replicates, 2)
     if not isinstance(random_seed, int | np.integer | None):
         raise TypeError(f"random_seed must be a whole number, not {random_seed!r}")
     given = None if random_seed is None else int(random_seed)
