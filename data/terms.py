@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,7 +15,9 @@ from ..systems.structure import Structure
 if TYPE_CHECKING:
     from .records import Records
 
-Floats, Flags, Indices = NDArray[np.float64], NDArray[np.bool_], NDArray[np.int64]
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.int64]
 
 # A row's likelihood is its "whole" term, or else the sum of its "integral" and "point" terms;
 # divided by its "entry" term if it has one.

@@ -64,7 +64,9 @@ class System:
     def _warn_of_idle(self, stacklevel: int) -> None:
         idle = [name for i, name in enumerate(self.components) if i not in self._structure.relevant]
         if idle:
-            warnings.warn(f"{listing(idle)} cannot affect whether the system works", stacklevel=stacklevel)
+            warnings.warn(
+                f"{listing(idle)} cannot affect whether the system works", stacklevel=stacklevel
+            )
 
     @classmethod
     def _from_gates(

@@ -89,7 +89,7 @@ def only_flags(column: Column) -> bool:
 def mostly_flags(column: Column) -> bool:
     """Whether any other cells are few enough to be slips, and not a column of times."""
     flags = column.among(YES | NO).sum()
-    return bool(flags) and 2 * flags >= (~column.among(MISSING | UNKNOWN)).sum()
+    return bool(flags and 2 * flags >= (~column.among(MISSING | UNKNOWN)).sum())
 
 
 def read_flags(table: Table, column: Column) -> tuple[Flags, Flags]:

@@ -35,9 +35,10 @@ _SYNONYMS = {
 }
 # Over yes and no, these headers, and any with a word of _ABOUT_A_STATUS, mark a status.
 _INDICATORS = word_set("c d e flag ind indicator obs outcome result state")
-_ABOUT_A_STATUS = STATUS_WORDS - {"f", "s", "c", "w", "left", "right"} | word_set(
+_ABOUT_A_STATUS = STATUS_WORDS - {"f", "s", "c", "w", "left", "right", "good"} | word_set(
     "cens censor censoring death delta fustat observed status uncensored"
 )
+_MARKS_A_STATUS = word_set("censored censoring status suspended suspensions")  # whatever the cells
 _ABOUT_A_CAUSE = word_set("cause causes component components failed mode modes part parts reason")
 _ABOUT_A_LIFE = word_set(
     "age at cycles days dead fail failed failure hours life lifetime of ok state status t time to "
@@ -90,8 +91,13 @@ class Suspects:
                 f"columns={{'candidates': {column.name!r}}}. Or pass {keep}"
             )
         if word in _COVARIATES:
-            return None
-        meant = self._by_header(word, column) or self._by_content(word, column)
+            meant = self._as_status(word, column)
+        else:
+            meant = (
+                self._by_header(word, column)
+                or self._as_status(word, column)
+                or self._by_content(word, column)
+            )
         if not meant:
             return None
         choices = " or ".join(f"columns={{{name!r}: {column.name!r}}}" for name in meant)
@@ -134,15 +140,23 @@ class Suspects:
                     return [name]
         return []
 
+    def _as_status(self, word: str, column: Column) -> list[str]:
+        """The parts, if any, in which the column would tell failures from survivors."""
+        if "status" in self._layout.roles or not (cells := column.vocabulary()):
+            return []
+        if cells in ({"f", "s"}, {"f", "c"}) or _MARKS_A_STATUS.intersection(word.split("_")):
+            return ["status"]
+        dead = {cell for cell in cells if cell.partition("_")[0] in DEAD}
+        free_text = word in ("note", "notes", "comment", "comments")
+        if cells <= STATUS_WORDS and cells & (SURVIVOR | DEAD):
+            return ["status"]
+        if cells & SURVIVOR - {"ok", "good"}:
+            return ["candidates", "status"]
+        return ["status"] if dead and dead != cells and not free_text else []
+
     def _by_content(self, word: str, column: Column) -> list[str]:
         if not (cells := column.vocabulary()):
             return []
-        if "status" not in self._layout.roles and (
-            (cells <= STATUS_WORDS and cells & (SURVIVOR | DEAD))
-            or cells in ({"f", "s"}, {"f", "c"})
-            or cells & SURVIVOR - {"ok", "good"}
-        ):
-            return ["status"] if cells <= STATUS_WORDS else ["candidates", "status"]
         if self._no_causes and len(self._system.causes) > 1:
             if self._lists_causes(word, column):
                 return ["failed", "candidates"]

@@ -163,4 +163,7 @@ def _as_float(cell: Any) -> float:
         return np.nan
     if not isinstance(cell, int | float | np.integer | np.floating | Decimal):
         return np.nan
-    return float(cell) if abs(cell) < 1e308 else np.inf if cell > 0 else -np.inf
+    try:
+        return float(cell)
+    except OverflowError:
+        return np.inf if int(cell) > 0 else -np.inf
