@@ -110,7 +110,7 @@ def test_every_option_of_the_readers_has_a_flag():
 def test_bad_input_gives_one_message(run, arguments, content, message):
     status, _, error = run("fit", "in.csv", *arguments, content=content)
     assert status == 2
-    assert error.count("error:") == 1
+    assert [line.startswith("fatalset") for line in error.splitlines()].count(True) == 1
     assert message in error
 
 
