@@ -18,7 +18,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from ..data import Records
 from ..data.terms import Flags, Floats, Indices
 from ..data.validation import Problems, refuse
-from .graphs import as_data, as_tensor
+from .graphs import Packing, as_data, as_tensor
 
 Tensor = Any
 
@@ -113,18 +113,11 @@ def _flat(table: Floats, change_at: float | None) -> Floats:
     return table[:, :, :states].reshape(len(table), 2 * states)
 
 
-def _rows(rates: Floats, failures: Floats, exposures: Floats) -> Floats:
+def _check_shapes(rates: Floats, failures: Floats, exposures: Floats) -> None:
     if len(rates) != 1 and len(rates) != len(failures):
         raise ValueError("a per-row rate does not have one value for each row")
     if rates.shape[1] != failures.shape[1] or failures.shape != exposures.shape:
         raise ValueError("the rates, failures and times at risk do not match")
-    logs = np.log(np.where(rates > 0, rates, np.nan))
-    return (failures * logs - exposures * rates).sum(axis=1)
-
-
-def _slopes(rates: Floats, failures: Floats, exposures: Floats, weights: Floats) -> Floats:
-    slopes = weights.copy().reshape((-1, 1)) * (failures / rates - exposures)
-    return slopes.sum(axis=0).reshape((1, -1)) if len(rates) == 1 else slopes
 
 
 class _TableOp(Op):
@@ -149,7 +142,10 @@ class LoadSharingRows(_TableOp):
     ranks, output_rank = (2, 2, 2), 1
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        outputs[0][0] = _rows(*inputs)
+        rates, failures, exposures = inputs
+        _check_shapes(rates, failures, exposures)
+        logs = np.log(np.where(rates > 0, rates, np.nan))
+        outputs[0][0] = (failures * logs - exposures * rates).sum(axis=1)
 
     def infer_shape(self, *args: Any) -> list[tuple[Tensor, ...]]:
         return [(args[-1][1][0],)]
@@ -167,7 +163,9 @@ class LoadSharingPullback(_TableOp):
     ranks, output_rank = (2, 2, 2, 1), 2
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        outputs[0][0] = _slopes(*inputs)
+        rates, failures, exposures, weights = inputs
+        slopes = weights[:, None] * (failures / rates - exposures)
+        outputs[0][0] = slopes.sum(axis=0, keepdims=True) if len(rates) == 1 else slopes
 
     def infer_shape(self, *args: Any) -> list[tuple[Tensor, ...]]:
         return [args[-1][0]]
@@ -182,12 +180,42 @@ class LoadSharingPullback(_TableOp):
 
 @register_funcify_and_cache_key(LoadSharingRows)
 def _numba_rows(op: Op, **kwargs: Any) -> tuple[Any, str]:
-    return numba_njit(_rows), f"rows{_KEY}"
+    check_shapes = numba_njit(_check_shapes)
+
+    @numba_njit
+    def load_sharing_rows(rates: Any, failures: Any, exposures: Any) -> Any:
+        check_shapes(rates, failures, exposures)
+        found, logs = np.empty(len(failures)), np.empty(rates.shape[1])
+        for row in range(len(failures)):
+            own, total = min(row, len(rates) - 1), 0.0
+            for j in range(len(logs)):
+                if own == row:
+                    logs[j] = np.log(rates[own, j]) if rates[own, j] > 0 else np.nan
+                total += failures[row, j] * logs[j] - exposures[row, j] * rates[own, j]
+            found[row] = total
+        return found
+
+    return load_sharing_rows, f"rows{_KEY}"
 
 
 @register_funcify_and_cache_key(LoadSharingPullback)
 def _numba_pullback(op: Op, **kwargs: Any) -> tuple[Any, str]:
-    return numba_njit(_slopes), f"pullback{_KEY}"
+    check_shapes = numba_njit(_check_shapes)
+
+    @numba_njit
+    def load_sharing_pullback(rates: Any, failures: Any, exposures: Any, weights: Any) -> Any:
+        check_shapes(rates, failures, exposures)
+        slopes, common = np.empty(rates.shape), len(rates) == 1
+        for own in range(len(rates)):
+            for j in range(rates.shape[1]):
+                seen = spent = 0.0
+                for row in range(own, len(failures) if common else own + 1):
+                    seen += weights[row] * failures[row, j]
+                    spent += weights[row] * exposures[row, j]
+                slopes[own, j] = np.divide(seen, rates[own, j]) - spent
+        return slopes
+
+    return load_sharing_pullback, f"pullback{_KEY}"
 
 
 def log_mean_decay(x: Any, xp: Any = np) -> Any:
@@ -250,16 +278,16 @@ def _log_likelihood(
 
 def load_sharing_graph(records: Records, rates: Sequence[Any], change_at: float | None) -> Tensor:
     """Each row's log-likelihood times its count, for rates that are numbers or tensors."""
-    tensors = [as_tensor(rate) for rate in rates]
-    if any(tensor.ndim for tensor in tensors):
-        table = pt.stack([pt.broadcast_to(tensor, (len(records),)) for tensor in tensors], axis=1)
-    else:
-        table = pt.stack(tensors)[None, :]
+    packing = Packing(len(records))
+    starts, steps = np.transpose([packing.place(rate, "a rate") for rate in rates])
+    ranks = np.arange(len(records) if steps.any() else 1)
+    table = packing.vector()[as_data((starts + np.outer(ranks, steps)).ravel())]
+    table = table.reshape((-1, len(rates)))
 
     def rows(failures: Tensor, exposures: Tensor) -> Tensor:
         return LoadSharingRows()(table, failures, exposures)
 
-    return _log_likelihood(records, tensors, change_at, rows, pt)
+    return _log_likelihood(records, list(map(as_tensor, rates)), change_at, rows, pt)
 
 
 def load_sharing_draws(records: Records, rates: Sequence[Any], change_at: float | None) -> Floats:

@@ -8,10 +8,12 @@ import numpy as np
 from ...data import Records
 from ...data.terms import Flags, Indices
 from ...data.validation import refuse
-from ...likelihoods.graphs import as_tensor
+from ...likelihoods.graphs import Packing, as_data
 from ...systems import System
 from ...systems.names import known_names, listing
 from ..core.parameters import Parameter, Values, parameter
+
+Tensor = Any
 
 UNDIAGNOSED = -1
 
@@ -41,7 +43,7 @@ class DependentMasking:
         self.parameters = self._parameters(masking)
 
     def _odds(self, cause: str) -> list[str]:
-        return [f"{cause}.odds[{';'.join(group)}]" for group in self._groups_of[cause][1:]]
+        return [f"{cause}.odds[{','.join(group)}]" for group in self._groups_of[cause][1:]]
 
     def _parameters(self, masking: Mapping[Any, Any]) -> list[Parameter]:
         odds = [label for cause in self.causes for label in self._odds(cause)]
@@ -61,17 +63,36 @@ class DependentMasking:
         found += [parameter((f"{cause}.masked",), "probability", None) for cause in rest]
         return found + [parameter((label,), "positive", masking.get(label)) for label in odds]
 
-    def probabilities(self, values: Values, symbolic: bool = False) -> list[Any]:
+    def probabilities(self, values: Values) -> list[Any]:
         """For each outcome, the probability of its set given its cause."""
-        value, found = (as_tensor if symbolic else np.asarray), list[Any]()
+        found: list[Any] = []
         for cause in self.causes:
             if not self._groups_of[cause]:
-                found.append(value(1.0))
+                found.append(1.0)
                 continue
-            masked = value(values[f"{cause}.masked"])
-            odds = [1.0, *(value(values[label]) for label in self._odds(cause))]
+            masked = values[f"{cause}.masked"]
+            odds = [1.0, *(values[label] for label in self._odds(cause))]
             found += [1 - masked, *(masked * share / sum(odds) for share in odds)]
         return found
+
+    def graph(self, values: Values, outcomes: Indices) -> Tensor:
+        """The same for rows with these outcomes, in a graph that does not grow with the causes."""
+        packing, width = Packing(len(outcomes)), max(map(len, self._groups_of.values()))
+        zero, one = packing.place(0.0, ""), packing.place(1.0, "")
+        # By outcome, the places of: its cause's `masked`, its own odds, and all its cause's odds.
+        table = []
+        for cause, held in self.outcomes:
+            label, groups = f"{cause}.masked", self._groups_of[cause]
+            odds = [one, *(packing.place(values[name], name) for name in self._odds(cause))]
+            masked = packing.place(values[label], label) if groups else zero
+            own = odds[groups.index(held)] if held in groups else zero
+            table.append([masked, own, *odds, *[zero] * (width - len(odds))])
+        table.append([zero, zero, one, *[zero] * (width - 1)])  # UNDIAGNOSED
+        starts, steps = np.array(table)[outcomes].T
+        found = packing.vector()[as_data((starts + steps * np.arange(len(outcomes))).ravel())]
+        found = found.reshape((width + 2, -1))
+        alone = np.append(self.sets.sum(1) == 1, True)[outcomes]
+        return as_data(1.0 * alone) * (1 - found[0]) + found[0] * found[1] / found[2:].sum(0)
 
     def outcomes_of(self, records: Records, rows: Indices, causes: Indices) -> Indices:
         """The outcome of each row, were that cause fatal.

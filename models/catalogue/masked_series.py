@@ -46,7 +46,7 @@ class MaskedSeriesModel(LifetimeModel):
             new systems are not masked, and replicates are masked as their records appear to be.
         groups: with a mapping, the sets that masked failures are reported as; by default one of all
             the causes. A cause in several has the odds of each later one against its first, such
-            as `a.odds[a;c]`, which are keys of `masking` too.
+            as `a.odds[a,c]`, which are keys of `masking` too.
         resolved: for simulation, the share of masked failures that get a later analysis. If
             omitted there are none, and replicates have their records' share.
         **options: `time_scale` and `covariates`, as for `SystemModel`.
@@ -115,13 +115,7 @@ class MaskedSeriesModel(LifetimeModel):
             return super()._log_likelihood(records, values)
         split = _split(records)
         values = {label: _tensor_by_row(value, split.rows) for label, value in values.items()}
-        chances = [*self._dependent.probabilities(values, symbolic=True), as_tensor(1.0)]
-        outcomes = as_data(self._outcomes(records, split) % len(chances))
-        if any(chance.ndim for chance in chances):
-            table = pt.stack([pt.broadcast_to(chance, outcomes.shape) for chance in chances])
-            weights = table[outcomes, pt.arange(outcomes.shape[0])]
-        else:
-            weights = pt.stack(chances)[outcomes]
+        weights = self._dependent.graph(values, self._outcomes(records, split))
         logs = super()._log_likelihood(split.records, values)
         # A row's terms are padded with copies of its first, which then get no weight.
         places, real = _places(split.rows, len(records))

@@ -91,11 +91,12 @@ def maximum_likelihood(model: Model, records: Records, *, level: float = 0.95) -
     if not len(records):
         raise ValueError("there are no records to fit")
     objective, causes = Objective(model, records), model.system.causes
-    (_, start), *others = explore(objective, len(causes))
-    summit = climb(objective, start)
-    edge = boundaries(objective, summit)
-    rivals = [point for height, point in others if height > summit.height - 1e-6]
-    refuse_twins(objective, summit, rivals, causes)
+    with np.errstate(all="ignore"):  # a search may try any values
+        (_, start), *others = explore(objective, len(causes))
+        summit = climb(objective, start)
+        edge = boundaries(objective, summit)
+        rivals = [point for height, point in others if height > summit.height - 1e-6]
+        refuse_twins(objective, summit, rivals, causes)
 
     covariance = np.full((len(edge), len(edge)), np.nan)
     covariance[np.ix_(~edge, ~edge)] = np.linalg.inv(summit.information)

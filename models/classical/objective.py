@@ -1,28 +1,20 @@
 """A model's log-likelihood and gradient, over parameters freed of their bounds and units."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
 from scipy import special
 
 from ...data import Records
 from ...data.terms import Floats
 from ...likelihoods.family import UNBOUNDED
-from ...likelihoods.graphs import Element
-from ...likelihoods.kernels import hazards, layout, library
-from ...likelihoods.plans import Source, make_plan
 from ...systems.names import listing
 from ..core.lifetime_model import LifetimeModel
 from ..core.model import Model
-from ..core.parameters import Parameter, Values
+from ..core.parameters import Parameter
 from ..core.priors import time_scale_of
-
-Function = Callable[[Floats], tuple[float, Floats]]
+from .evaluation import likelihood_function
 
 # How far a coordinate may go. A rate or a probability this far out stands for its boundary value.
 _EDGE, _SHAPE_EDGE, _FAR = 30.0, 16.0, 300.0
@@ -35,7 +27,6 @@ class Objective:
 
     Attributes:
         free: the parameters that are not fixed, one for each coordinate.
-        fixed: the values of the others.
         lowest, highest: the box that the search stays in.
         closed_below, closed_above: whether that side of the box is a value the parameter can have.
     """
@@ -43,7 +34,7 @@ class Objective:
     def __init__(self, model: Model, records: Records) -> None:
         parameters = model._parameters(records)
         self.free = _free(model, parameters)
-        self.fixed = {n: p.value for p in parameters if p.form == "fixed" for n in p.labels}
+        fixed = {n: p.value for p in parameters if p.form == "fixed" for n in p.labels}
         kinds, tau = np.array([item.kind for item in self.free]), time_scale_of(records)
         self._linear, self._logit = np.isin(kinds, list(UNBOUNDED)), kinds == "probability"
 
@@ -60,7 +51,7 @@ class Objective:
         self.highest = np.select([self._logit, unitless], [_EDGE, _SHAPE_EDGE], _FAR)
         self.highest[kinds == "location"] = 1e12
         self.lowest = np.where(self.closed_below, -_EDGE, -self.highest)
-        self._function = self._from_kernel(model, records) or self._from_graph(model, records)
+        self._function = likelihood_function(model, records, self.free, fixed)
 
     def natural(self, point: Floats) -> tuple[Floats, Floats]:
         """The parameters at a point, and their derivatives by its coordinates."""
@@ -81,43 +72,6 @@ class Objective:
             if math.isfinite(total + gradient.sum()):
                 return float(total), gradient
         return -math.inf, np.zeros(len(point))
-
-    def _from_kernel(self, model: Model, records: Records) -> Function | None:
-        """Built-in families with common parameters need no graph."""
-        if (
-            not isinstance(model, LifetimeModel)
-            or model._covariate_columns
-            or getattr(model, "_informative_masking", False)
-            or any(np.ndim(value) for value in self.fixed.values())
-            or any(family._kernel == hazards.TABULATED for family in model.lifetimes.values())
-        ):
-            return None
-        size, fixed = len(self.free), np.array(list(self.fixed.values()))
-        places: Values = {label: i for i, item in enumerate(self.free) for label in item.labels}
-        places |= {label: size + i for i, label in enumerate(self.fixed)}
-        sources = []
-        for family in model._families(places, records.extra):
-            where = list(family.values.values())
-            sources.append(Source(family._kernel, where[0], 0, where[-1], 0))
-        plan = make_plan(records, sources, size + len(fixed))
-
-        def function(values: Floats) -> tuple[float, Floats]:
-            theta = np.concatenate([values, fixed])
-            total, _, gradient = library.run(layout.TOTAL, plan.ints, plan.floats, theta)
-            return total, gradient[:size]
-
-        return function
-
-    def _from_graph(self, model: Model, records: Records) -> Function:
-        vector = pt.tensor(dtype="float64", shape=(len(self.free),))
-        values: dict[str, Any] = {
-            label: Element(vector, i) for i, item in enumerate(self.free) for label in item.labels
-        }
-        total = model._log_likelihood(records, values | self.fixed).sum()
-        outputs = [total, pt.grad(total, vector, disconnected_inputs="ignore")]
-        # The Ops call compiled kernels in any mode. Compiling the rest costs more than it saves.
-        mode = Mode("py", "fast_compile")
-        return pytensor.function([vector], outputs, mode=mode, on_unused_input="ignore")
 
 
 def _free(model: Model, parameters: Sequence[Parameter]) -> list[Parameter]:

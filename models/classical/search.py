@@ -4,10 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from ...data.terms import Flags, Floats
 from .objective import Objective
+
+Found = tuple[float, Floats]  # a height, and its point
 
 _MOST_STARTS, _MOST_STEPS, _LONGEST_STEP = 8, 120, 3.0
 
@@ -34,17 +35,18 @@ def rounding(height: float) -> float:
     return 1e-12 * (100 + abs(height))
 
 
-def explore(objective: Objective, causes: int) -> list[tuple[float, Floats]]:
+def explore(objective: Objective, causes: int) -> list[Found]:
     """Rough maxima from several starts, the highest first. The starts are always the same."""
     size, rng = len(objective.free), np.random.default_rng(0)
     # A mixture of wear-out and early failure has several maxima. One cause rarely has.
     needed = 1 if size == 1 else 2 if causes == 1 else 4
-    found: list[tuple[float, Floats]] = []
+    found: list[Found] = []
     for attempt in range(50):
         start = rng.normal(size=size) * min(attempt, 1 + attempt / 20)
         start = np.clip(start, objective.lowest, objective.highest)
-        if math.isfinite(height := objective(start)[0]):
-            found.append(_ascend(objective, start, height))
+        height, gradient = objective(start)
+        if math.isfinite(height):
+            found.append(_ascend(objective, start, height, gradient))
             heights = [height for height, _ in found]
             agree = max(heights) - min(heights) < 1e-3
             if len(found) == _MOST_STARTS or (len(found) >= needed and agree):
@@ -57,25 +59,40 @@ def explore(objective: Objective, causes: int) -> list[tuple[float, Floats]]:
     return sorted(found, key=lambda pair: -pair[0])
 
 
-def _ascend(objective: Objective, start: Floats, height: float) -> tuple[float, Floats]:
-    def descent(point: Floats) -> tuple[float, Floats]:
-        found, gradient = objective(point)
-        # The line search needs a number, and backs away from one that is worse than the start.
-        return -found if math.isfinite(found) else 1 + abs(height) - height, -gradient
-
-    # With a box on every side, L-BFGS-B would take the whole gradient as its first step.
-    result = optimize.minimize(
-        lambda x: descent(x) if _inside(objective, x) else (1 + abs(height) - height, 0 * x),
-        start,
-        jac=True,
-        method="L-BFGS-B",
-        options={"ftol": 1e-11, "gtol": 1e-5, "maxiter": 300, "maxcor": 20},
-    )
-    return -float(result.fun), result.x
+def _uphill(
+    objective: Objective, point: Floats, step: Floats, height: float, least_gain: float
+) -> tuple[Floats, float, Floats] | None:
+    """The first of ever shorter steps that gains enough, with its height and gradient."""
+    longest = max(_LONGEST_STEP, np.abs(point).max() / 2)
+    share = min(1.0, longest / np.abs(step).max())
+    for _ in range(30):
+        trial = np.minimum(np.maximum(point + share * step, objective.lowest), objective.highest)
+        higher, slope = objective(trial)
+        if higher >= height + share * least_gain - rounding(height):
+            return trial, higher, slope
+        share /= 3
+    return None
 
 
-def _inside(objective: Objective, point: Floats) -> bool:
-    return bool(((point >= objective.lowest) & (point <= objective.highest)).all())
+def _ascend(objective: Objective, point: Floats, height: float, gradient: Floats) -> Found:
+    """BFGS. SciPy's cannot step back from -inf, and spends longer per step than the kernels do."""
+    inverse = None
+    for _ in range(50 + 10 * len(point)):
+        step = gradient / (1 + np.abs(gradient).max()) if inverse is None else inverse @ gradient
+        gain = gradient @ step
+        if gain < 1e-8 or not (moved := _uphill(objective, point, step, height, gain / 10)):
+            break
+        stride, turn = moved[0] - point, gradient - moved[2]
+        point, height, gradient = moved
+        if (curve := stride @ turn) > 1e-100:
+            if inverse is None:
+                inverse = np.eye(len(point)) * curve / (turn @ turn)
+            bent = inverse @ turn
+            half = np.outer(stride, (1 + turn @ bent / curve) / 2 * stride - bent) / curve
+            inverse += half + half.T
+        elif inverse is not None:
+            inverse *= 2  # the surface is convex here, so stride out
+    return height, point
 
 
 def climb(objective: Objective, point: Floats, still: Flags | None = None) -> Summit:
@@ -97,16 +114,9 @@ def climb(objective: Objective, point: Floats, still: Flags | None = None) -> Su
         gain = gradient @ step
         if gain < 1e-16 or steps == _MOST_STEPS:
             break
-        step *= min(1, max(_LONGEST_STEP, np.abs(point).max() / 2) / np.abs(step).max())
-        for _ in range(40):
-            trial = np.clip(point + step, objective.lowest, objective.highest)
-            higher, slope = objective(trial)
-            if higher >= height - rounding(height):
-                break
-            step /= 2
-        else:
+        if not (moved := _uphill(objective, point, step, height, 0)):
             break
-        point, height, gradient = trial, higher, slope
+        point, height, gradient = moved
     return Summit(point, height, gradient, information, held, bool(gain < 1e-7))
 
 

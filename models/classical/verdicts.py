@@ -76,11 +76,11 @@ def _flat_directions(information: Floats) -> Floats:
 
 
 def _rises_for_ever(objective: Objective, summit: Summit, direction: Floats) -> bool:
-    """Whether the search went far this way, and going on loses nothing while going back does."""
+    """Whether the search went this way, and going on loses nothing while going back does."""
     if not direction.any():
         return False
     direction = direction / np.abs(direction).max()
-    if (distance := summit.point @ direction / (direction @ direction)) < 3:
+    if (distance := summit.point @ direction / (direction @ direction)) < 0.1:
         return False
     onward, back = (objective(summit.point + x * direction)[0] for x in (1, -distance))
     return onward >= summit.height - 1e-6 and back < summit.height - 1e-3

@@ -23,25 +23,20 @@ from .regression import PRIOR_WIDTH, Regression, combine, is_symbolic
 
 Groups = Mapping[tuple[str, ...], Family]
 
-_HAS_UNIT = ("time", "rate", "log_time", "location")
+# The power of time in the unit of each kind that has one. A log time is shifted instead.
+TIME_POWERS = {"time": 1, "location": 1, "rate": -1, "log_time": 0}
 
 
 def stretched(family: Family, log_stretch: Any) -> Family:
     """The family of a life exp(log_stretch) times as long: a change of its unit of time."""
     stretch = pt.exp(as_tensor(log_stretch)) if is_symbolic(log_stretch) else np.exp(log_stretch)
-    changes = {
-        "time": (np.multiply, stretch),
-        "location": (np.multiply, stretch),
-        "rate": (np.divide, stretch),
-        "log_time": (np.add, log_stretch),
-    }
-    return family._with(
-        **{
-            name: combine(changes[kind][0], family.values[name], changes[kind][1])
-            for name, kind in family.parameters.items()
-            if kind in changes
-        }
-    )
+    changes = {1: (np.multiply, stretch), -1: (np.divide, stretch), 0: (np.add, log_stretch)}
+    values = {}
+    for name, kind in family.parameters.items():
+        if kind in TIME_POWERS:
+            operation, amount = changes[TIME_POWERS[kind]]
+            values[name] = combine(operation, family.values[name], amount)
+    return family._with(**values)
 
 
 def _check_stretches(family: Family) -> None:
@@ -54,7 +49,7 @@ def _check_stretches(family: Family) -> None:
     if not np.allclose(before[0], after[0], atol=1e-6, equal_nan=True):
         raise ValueError(
             f"covariates cannot stretch the time of {type(family).__name__}. Give each parameter "
-            f"that has a unit one of the kinds {listing(_HAS_UNIT)}"
+            f"that has a unit one of the kinds {listing(TIME_POWERS)}"
         )
 
 
@@ -158,7 +153,7 @@ class Acceleration:
         def widened(item: Parameter) -> Parameter:
             # The default is for lives like those seen, and a distant reference may have others.
             variance = max(variances.get(label.rpartition(".")[0], 0) for label in item.labels)
-            if item.form != "default" or item.kind not in _HAS_UNIT or not variance:
+            if item.form != "default" or item.kind not in TIME_POWERS or not variance:
                 return item
             return replace(
                 item, form="prior", value=_widened_prior(item.kind, time_scale, variance)

@@ -148,9 +148,11 @@ class Regression:
         contrasted = [self._has_margin(term, factor) for factor in graded]
         for cell in itertools.product(*(range(len(levels[factor])) for factor in graded)):
             first = [position == 0 for position in cell]
-            baseline = any(np.logical_and(first, contrasted)) if any(contrasted) else all(first)
+            baseline = any(np.logical_and(first, contrasted))
+            # A term of levels alone spans the intercept.
+            baseline |= len(graded) == len(term) and all(first)
             at = {factor: levels[factor][i] for factor, i in zip(graded, cell, strict=True)}
-            yield _cell_name(term, at), bool(graded) and baseline
+            yield _cell_name(term, at), baseline
 
     def _pooled(self, factor: Factor, levels: list[str], chosen: Any) -> list[Parameter]:
         labels = self._labels("sd", factor.name)
@@ -163,6 +165,8 @@ class Regression:
 
     def log_stretch(self, values: Values, covariates: Covariates) -> Any:
         """For each row, the log of its life over that at the reference."""
+        if not len(covariates.table):
+            return np.zeros(0)
         total: Any = 0.0
         for term in self.terms:
             pooled = term[0].role == "pooled"
