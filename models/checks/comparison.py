@@ -244,6 +244,6 @@ def plot_comparison(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     ax.axvline(0, color=GUIDE_COLOUR, linestyle="--", linewidth=1)
     ax.errorbar(table["elpd_diff"], places, xerr=2 * table["dse"], fmt="o", color=COLOURS[0])
     ax.set_yticks(places, map(literal, table.index))
-    xlabel = "elpd less that of the best model, ± 2 standard errors"
-    ax.set(xlabel=xlabel, ylabel="model", ylim=(len(table) - 0.5, -0.5))
+    xlabel = "Shortfall in elpd from the best model, ± 2 standard errors"
+    ax.set(xlabel=xlabel, ylabel="Model", ylim=(len(table) - 0.5, -0.5))
     return ax

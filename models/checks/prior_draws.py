@@ -48,7 +48,10 @@ def prior_values(
     _warn_of_constraints(users)
     if with_users:
         parameters = parameters + [Parameter((v.name,), "real", "tensor", v) for v in users]
-    return draw_values(parameters, model._time_scale(records), draws, rng)
+    try:
+        return draw_values(parameters, model._time_scale(records), draws, rng)
+    except NotImplementedError as error:
+        raise ValueError(f"this needs priors that can be drawn from. {error}") from error
 
 
 def _warn_of_constraints(variables: list[Tensor]) -> None:
@@ -82,7 +85,7 @@ def log_priors(fit: Fit) -> xr.Dataset:
             alike[item.prior(scale)].append(variable_name(item.label))
         elif item.form != "fixed":
             others.append(item)
-    densities = {}
+    densities: dict[str, Any] = {}
     for prior, names in alike.items():
         draws = np.array([posterior[name].values.ravel() for name in names])
         value = pt.dmatrix()

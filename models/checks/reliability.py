@@ -29,21 +29,21 @@ class ReliabilityCheck(Check):
         table = comparison_table(curves, pd.Index(ages, name="time"))
         worst = table.iloc[int(np.abs(z[0]).argmax())]
         finding = f"at time {worst.name:.4g}: {in_words(worst)}"
-        super().__init__("reliability", upper_tail((z**2).mean(1)), table, finding, varying.any())
+        super().__init__("reliability", upper_tail((z**2).mean(1)), table, finding, any(varying))
         self._observed, self._shown = observed, shown
 
     def _draw(self, ax: "Axes") -> None:
         ages, curves = self._shown.columns.to_numpy(), self._shown.to_numpy()
-        band = np.quantile(curves, [0.025, 0.975], axis=0)
-        style = {"color": COLOURS[0], "alpha": 0.18, "linewidth": 0}
-        ax.fill_between(ages, *band, step="post", label="95% of replicates", **style)
+        lower, upper = np.quantile(curves, [0.025, 0.975], axis=0)
+        band = ax.fill_between(ages, lower, upper, step="post", label="95% of replicates")
+        band.set(color=COLOURS[0], alpha=0.18, linewidth=0)
         lines = ax.step(ages, curves[:_CURVES_SHOWN].T, where="post", color=COLOURS[0])
         for line in lines:
             line.set(alpha=0.3, linewidth=0.6)
         lines[0].set_label("replicates")
         steps = np.concatenate([[0], self._observed.times, ages[-1:]])
         ax.step(steps, self._observed.at(steps), where="post", color=DATA_COLOUR, label="records")
-        ax.set(xlabel="time", ylabel="reliability (Kaplan-Meier)", xlim=(0, ages[-1]))
+        ax.set(xlabel="Time", ylabel="Reliability (Kaplan-Meier)", xlim=(0, ages[-1]))
 
 
 def reliability_check(simulation: Simulation) -> Check:

@@ -12,7 +12,7 @@ from ...data import Records
 from ..core.fit import Fit
 from ..core.model import Model, Seed
 from ..core.parameters import Values
-from ..observation.designs import ObservedDesign
+from ..observation.designs import ObservedDesign, check_count
 from .arguments import checked_fit
 from .prior_draws import prior_values
 from .reliability import reliability_check
@@ -202,8 +202,7 @@ def _how_many(draws: int | None, model: Model, records: Records) -> int:
         simulated = records.count.astype(float)
         simulated[crowded_rows(model, records)] = 1
         return int(np.clip(1_000_000 // simulated.sum(), 100, 500))
-    if not isinstance(draws, int | np.integer) or draws < 1:
-        raise ValueError(f"draws must be a whole number, 1 or more, not {draws!r}")
+    check_count("draws", draws)
     return int(draws)
 
 

@@ -43,13 +43,14 @@ class _Marginal:
         prior, posterior = (np.quantile(x, _INTERVAL) for x in (self.prior, self.posterior))
         with np.errstate(all="ignore"):
             ratio = np.ptp(self.scaled(posterior)) / np.ptp(self.scaled(prior))
-        notes = ["barely informed"] * bool(ratio > _BARELY_NARROWER)
-        notes += ["in the prior's tail"] * (not prior[0] <= posterior[1] <= prior[2])
+        diagnosis = "barely informed" if ratio > _BARELY_NARROWER else ""
+        if not prior[0] <= posterior[1] <= prior[2]:
+            diagnosis = "in the prior's tail"
         return {
             **dict(zip(["prior_lower", "prior_median", "prior_upper"], prior, strict=True)),
             **dict(zip(["lower", "median", "upper"], posterior, strict=True)),
             "width_ratio": ratio,
-            "diagnosis": "; ".join(notes),
+            "diagnosis": diagnosis,
         }
 
 
@@ -76,8 +77,8 @@ def prior_against_posterior(fit: Fit, random_seed: Seed = 0) -> pd.DataFrame:
 
     The columns are the median and 95% interval of the prior (from 4,000 draws) and the posterior;
     `width_ratio`, the posterior interval's width over the prior's, on the log scale if the
-    parameter is positive; and `diagnosis`. That is "barely informed" if the ratio is over 0.7, and
-    "in the prior's tail" if the posterior median is outside the prior's interval.
+    parameter is positive; and `diagnosis`. That is "in the prior's tail" if the posterior median
+    is outside the prior's interval, and else "barely informed" if the ratio is over 0.7.
 
     Example:
         >>> from fatalset.data import load_dataset
@@ -126,23 +127,30 @@ def _draw_intervals(marginals: dict[str, _Marginal], ax: "Axes") -> None:
     ax.set_yticks(places, map(literal, marginals))
     ax.use_sticky_edges = False
     ax.set(
-        xlabel="place in the prior's interval", ylabel="parameter", ylim=(len(places) - 0.5, -1.5)
+        xlabel="Place in the prior's interval", ylabel="Parameter", ylim=(len(places) - 0.5, -1.5)
     )
     ax.legend(frameon=False, ncols=2, loc="upper center", borderaxespad=0)
 
 
 def _draw_densities(marginal: _Marginal, ax: "Axes") -> None:
+    from matplotlib.ticker import LogLocator
+
     for draws, colour, label in [
         (marginal.prior, GUIDE_COLOUR, "prior"),
         (marginal.posterior, COLOURS[0], "posterior"),
     ]:
         scaled = marginal.scaled(draws)
-        counts, edges = np.histogram(scaled, 40, tuple(np.quantile(scaled, [0.005, 0.995])))
+        counts, edges = np.histogram(scaled, 30, tuple(np.quantile(scaled, [0.005, 0.995])))
         density = counts / len(draws) / np.diff(edges)
         edges = np.exp(edges) if marginal.positive else edges
         ax.stairs(density, edges, fill=True, color=colour, alpha=0.5, label=label)
-    ax.set_xscale("log" if marginal.positive else "linear")
-    ax.set_ylabel("density of the logarithm" if marginal.positive else "density")
+    if marginal.positive:
+        ax.set_xscale("log")
+        if np.ptp(np.log10(ax.get_xlim())) < 3:  # matplotlib's own labels would overlap
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.xaxis.set_major_formatter("{x:g}")
+            ax.tick_params(axis="x", which="minor", labelbottom=False)
+    ax.set_ylabel("Density of the logarithm" if marginal.positive else "Density")
     ax.legend(frameon=False)
 
 
@@ -179,8 +187,8 @@ def power_scaling(fit: Fit, priors: Iterable[str] | str | None = None) -> pd.Dat
     chosen = {names[n] for n in known_names(names if priors is None else priors, names, "prior")}
     if not chosen:
         raise ValueError("name at least one prior to scale")
-    prior = sum(densities[name].values for name in densities if name in chosen)
-    likelihood = sum(block @ fit.records.count[rows] for rows, block in blocks(fit))
+    prior = np.sum([densities[name] for name in densities if name in chosen], axis=0)
+    likelihood = np.sum([block @ fit.records.count[rows] for rows, block in blocks(fit)], axis=0)
     draws = fit._draws()
     stacked = np.array(list(draws.values()), dtype=float)
     table = pd.DataFrame(

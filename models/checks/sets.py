@@ -55,8 +55,8 @@ class SetsCheck(Check):
             ax.set_xscale("symlog", linthresh=1)
         ax.use_sticky_edges = False
         hidden = len(self.table) - len(table)
-        ylabel = f"set ({hidden} more not shown)" if hidden else "set"
-        ax.set(xlabel="systems", ylabel=ylabel, xlim=(0, None), ylim=(len(table) - 0.5, -0.5))
+        ylabel = f"Set ({hidden} more not shown)" if hidden else "Set"
+        ax.set(xlabel="Systems", ylabel=ylabel, xlim=(0, None), ylim=(len(table) - 0.5, -0.5))
 
 
 def sets_check(simulation: Simulation) -> Check:
@@ -81,6 +81,8 @@ def sets_check(simulation: Simulation) -> Check:
         systems = np.column_stack([systems, table.sum(axis=1) - systems.sum(1)])
         classes.append("other sets")
     name = "candidate sets" if records.masked.any() else "fatal sets"
+    if not any(any(pattern[1:]) for pattern in known):
+        name = "number failed"
     return SetsCheck(name, classes, systems)
 
 

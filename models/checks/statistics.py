@@ -52,7 +52,7 @@ class StatisticCheck(Check):
         ax.axvline(observed, color=DATA_COLOUR, label=label)
         if len(distinct) == 1:
             ax.set_xlim(low - 10 * step, low + 10 * step)
-        ax.set(xlabel=literal(self._axis_label), ylabel="replicates")
+        ax.set(xlabel=literal(self._axis_label), ylabel="Replicates")
 
 
 def statistic_check(simulation: Simulation, statistic: Statistic, name: str | None) -> Check:
@@ -101,7 +101,7 @@ def simultaneous_check(simulation: Simulation) -> Check:
         for batch in chain([Batch.of(records)], simulation.batches())
     ]
     shares = np.concatenate(systems) / records.count.sum(dtype=float)
-    return StatisticCheck("simultaneous failures", shares, "share of systems that show them")
+    return StatisticCheck("simultaneous failures", shares, "Share of systems that show them")
 
 
 def shows_simultaneous(records: Records) -> Flags:

@@ -191,6 +191,8 @@ def test_bad_arguments():
         prior_predictive(model, records.to_frame())
     with pytest.raises(ValueError, match="draws must be a whole number"):
         prior_predictive(model, records, 0)
+    with pytest.raises(ValueError, match="priors that can be drawn from"):
+        prior_predictive(AutopsyModel(PLANT, Exponential(pm.HalfFlat.dist())), records)
     with pytest.raises(ValueError, match="no records"):
         prior_predictive(model, records[:0])
     with pytest.raises(TypeError, match="state no candidates"):
