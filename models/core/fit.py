@@ -35,6 +35,14 @@ class Fit(Predictions):
         >>> fit = model.fit(records, random_seed=1, progressbar=False)
         >>> list(fit.summary().index)
         ['c1.rate', 'c2.rate', 'c3.rate']
+        >>> fit.life_quantile(0.1, of="c1").dims
+        ('chain', 'draw')
+        >>> fit.cumulative_incidence([0.1, 0.5]).dims
+        ('chain', 'draw', 'cause', 'time')
+        >>> fit.cause_probabilities().iloc[0].tolist()
+        [0.0, 1.0, 0.0]
+        >>> round(float(fit.expected_failures(0.1, fleet=8).mean()))
+        2
     """
 
     def __init__(self, model: "Model", records: Records, idata: Any) -> None:
@@ -62,7 +70,7 @@ class Fit(Predictions):
         names = {variable_name(label): label for label in labels}
         found = {}
         for name in dict.fromkeys([*names, *map(str, posterior.data_vars)]):
-            if name not in posterior:
+            if name not in posterior or (name.startswith("_") and name not in names):
                 continue
             array = posterior[name].transpose("chain", "draw", ...)
             if array[0, 0].size == 1:
@@ -77,7 +85,8 @@ class Fit(Predictions):
         """A row for each parameter that is not fixed, by label.
 
         The columns are `mean`, `sd`, `lower` and `upper` (95%, equal tails), `mcse_mean`,
-        `ess_bulk` and `r_hat`. Variables of the user's own model follow; per-row values do not.
+        `ess_bulk` and `r_hat`. Variables of the user's own model follow; per-row values, and
+        variables whose names start with an underscore, do not.
         """
         return summarise(self._draws())
 

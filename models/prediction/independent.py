@@ -71,12 +71,23 @@ def _times(a: Any, b: Any) -> Any:
     return None if a is None or b is None else a + b
 
 
+def _log_curves(family: Family, t: Floats, log_t: Floats) -> tuple[Floats, ...]:
+    """log H and log h. The two commonest families are lines in log t, which all causes share."""
+    if family._kernel not in (hazards.EXPONENTIAL, hazards.WEIBULL):
+        return family._log_curves(t)
+    values = family.values
+    shape = values.get("shape", 1.0)
+    log_rate = np.log(values["rate"]) if "rate" in values else -np.log(values["scale"])
+    log_cumulative = shape * (log_t + log_rate)
+    return log_cumulative, (shape - 1) * (log_t + log_rate) + (np.log(shape) + log_rate)
+
+
 class _Cause:
     """One cause's curves at some times, each computed if it is needed."""
 
-    def __init__(self, name: str, family: Family, t: Floats) -> None:
-        self.log_cumulative, self.log_hazard = family._log_curves(t)
-        if family._kernel == hazards.TABULATED and (t < 0).any():
+    def __init__(self, name: str, family: Family, t: Floats, log_t: Floats) -> None:
+        self.log_cumulative, self.log_hazard = _log_curves(family, t, log_t)
+        if family._kernel != hazards.NORMAL and t.min() < 0:
             self.log_cumulative = np.where(t < 0, -np.inf, self.log_cumulative)
             self.log_hazard = np.where(t < 0, -np.inf, self.log_hazard)
         if (bad := np.isnan(self.log_cumulative)).any():
@@ -141,8 +152,8 @@ class IndependentCauses(Law):
             for first in range(0, max(self._draws, len(t)), step):
                 block = slice(first, first + step)
                 families, times = self.take(block).families, t[block] if len(t) > 1 else t
-                named = zip(self.system.causes, families, strict=True)
-                parts.append(compute([_Cause(name, family, times) for name, family in named]))
+                named, logs = zip(self.system.causes, families, strict=True), np.log(times)
+                parts.append(compute([_Cause(name, family, times, logs) for name, family in named]))
         return np.concatenate(parts, axis=-2)
 
     def _outcome(self, t: Floats, outcome: int) -> Floats:

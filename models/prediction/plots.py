@@ -111,6 +111,8 @@ def plot_reliability(
         >>> fit = model.fit(records, random_seed=1, progressbar=False)
         >>> plot_reliability(fit, of="c1", ax=plot_reliability(fit)).get_ylabel()
         'Reliability'
+        >>> others = plot_hazard, plot_weibull, plot_cause_probabilities, plot_importance
+        >>> figures = [plot(fit).figure for plot in others]
     """
     with_records, ages = _shows_records(kaplan_meier, of, given), _ages(fit, times, of, given, 0.99)
     curves = fit.reliability(ages, of, **given)

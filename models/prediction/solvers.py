@@ -15,9 +15,7 @@ from .laws import LATEST, SOONEST
 Curve = Callable[[Indices, Floats], Floats]
 
 _LOG_SOONEST, _LOG_LATEST = np.log([SOONEST, LATEST])
-# The bound is on the coarser of two rules. The finer, which is kept, has about twice the digits.
-_COARSE_TOLERANCE, _NEGLIGIBLE, _MOST_HALVINGS = 1e-5, 1e-12, 40
-_BELOW = (-4.0, -1.0), (-1.0, 0.0)
+_NEGLIGIBLE, _NARROWEST, _HELD_FLOATS = 1e-12, 1e-12, 8_000_000
 
 
 def first_crossing(rising: Curve, guesses: Floats, tolerance: float, step: float = 1.0) -> Floats:
@@ -50,24 +48,23 @@ def first_crossing(rising: Curve, guesses: Floats, tolerance: float, step: float
     return found
 
 
-def _clenshaw_curtis(points: int) -> tuple[Floats, Floats]:
-    """Nodes and weights on [0, 1]. The ends are nodes, so no fall of a curve can hide."""
-    nodes = chebyshev.chebpts2(points)
-    moments = [0 if k % 2 else 1 / (1 - k * k) for k in range(points)]
-    return (nodes + 1) / 2, np.linalg.solve(chebyshev.chebvander(nodes, points - 1).T, moments)
+# Clenshaw and Curtis's rule on [0, 1]. The ends are nodes, so no fall of a curve can hide.
+_NODES = (chebyshev.chebpts2(17) + 1) / 2
+_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, 16)).T
+_WEIGHTS = _TO_COEFFICIENTS @ [0 if k % 2 else 1 / (1 - k * k) for k in range(17)]
 
 
-_NODES, _WEIGHTS = _clenshaw_curtis(17)
-_ERROR_WEIGHTS = _WEIGHTS.copy()
-_ERROR_WEIGHTS[::2] -= _clenshaw_curtis(9)[1]
-
-
-def mean_lives(log_survival: Curve, medians: Floats) -> Floats:
+def mean_lives(
+    log_survival: Curve, medians: Floats, floors: Floats | float = 0, roughness: float = 3e-6
+) -> Floats:
     """Variants by lives: the integral of survival from 0 on, or inf where it diverges.
 
     Args:
         log_survival: gives variants by lives by times. Variants, such as draws, share their times.
         medians: for each life, a positive and finite time near its median.
+        floors: for each life, a time so short that an error is measured against it, not the mean.
+        roughness: the bound on a panel's last Chebyshev coefficients, relative to the mean. The
+            error of its area is about a hundredth of that.
     """
 
     # Time is the median times exp(x) above it, and times (1 + x / 4)^4 below.
@@ -78,42 +75,46 @@ def mean_lives(log_survival: Curve, medians: Floats) -> Floats:
         logs = log_survival(lives, np.clip(times, SOONEST, LATEST))
         return np.exp(logs + (np.maximum(x, 0) + 3 * root))
 
-    everyone = np.arange(len(medians))
     last = np.clip(_LOG_LATEST - np.log(medians), 1, _LOG_LATEST)
-    panels = [(everyone, np.full(len(medians), a), np.full(len(medians), b)) for a, b in _BELOW]
-    lives, low = everyone, np.zeros(len(medians))
-    height = integrand(lives, low[:, None])[..., 0]
-    totals, size = np.zeros(height.shape), height.copy()
-    while len(lives):
-        high = np.minimum(2 * low + 1, last[lives])
-        panels.append((lives, low, high))
-        before, height = height, integrand(lives, high[:, None])[..., 0]
-        size[:, lives] = np.maximum(size[:, lives], height)
-        alive = height > _NEGLIGIBLE * size[:, lives]
-        ended = high == last[lives]
-        with np.errstate(all="ignore"):  # a tail that outlasts the floats is a power of time
-            decay = np.log(before / height) / (high - low)
-            totals[:, lives] += np.where(
-                alive & ended, height / np.where(decay > 1e-9, decay, 0), 0
-            )
-        going = alive.any(0) & ~ended
-        lives, low, height = lives[going], high[going], height[:, going]
-
-    lives, low, high = map(np.concatenate, zip(*panels, strict=True))
-    for halvings in range(_MOST_HALVINGS + 1):
-        width = high - low
+    waiting, totals, size = _first_panels(integrand, last, floors / medians)
+    batch = max(1, _HELD_FLOATS // (len(totals) * len(_NODES)))
+    while waiting.size:
+        (owners, low, high), waiting = waiting[:, :batch], waiting[:, batch:]
+        lives, width = owners.astype(np.int64), high - low
         heights = integrand(lives, low[:, None] + width[:, None] * _NODES)
-        areas, errors = heights @ _WEIGHTS * width, np.abs(heights @ _ERROR_WEIGHTS) * width
+        areas = heights @ _WEIGHTS * width
+        errors = np.abs(heights @ _TO_COEFFICIENTS[:, -3:]).sum(-1) * width
         np.maximum.at(size.T, lives, areas.T)
-        rough = ((errors > _COARSE_TOLERANCE * size[:, lives]) & np.isfinite(totals[:, lives])).any(
-            0
-        )
-        rough &= halvings < _MOST_HALVINGS
-        np.add.at(totals.T, lives[~rough], areas.T[~rough])
-        if not rough.any():
-            break
-        lives, low, high = lives[rough], low[rough], high[rough]
-        middle = (low + high) / 2
-        lives, low, high = np.tile(lives, 2), np.append(low, middle), np.append(middle, high)
+        rough = (errors > roughness * size[:, lives]) & np.isfinite(totals[:, lives])
+        split = rough.any(0) & (width > _NARROWEST)
+        np.add.at(totals.T, lives[~split], areas.T[~split])
+        halves = np.array([[owners, low, low + width / 2], [owners, low + width / 2, high]])
+        waiting = np.hstack([waiting, *halves[..., split]])
     with np.errstate(over="ignore"):
         return totals * medians
+
+
+def _first_panels(integrand: Curve, last: Floats, least: Floats) -> tuple[Floats, Floats, Floats]:
+    """Panels that reach as far as each integrand matters, or else to `last`.
+
+    Returns:
+        Each panel's life, start and end; and variants by lives, the area beyond `last` and the
+        greatest height seen.
+    """
+    lives, low = np.arange(len(last)), np.zeros(len(last))
+    panels = [[lives, low - 4, low - 1], [lives, low - 1, low]]
+    height = integrand(lives, low[:, None])[..., 0]
+    beyond, size = np.zeros(height.shape), np.maximum(height, least)
+    while len(lives):
+        high = np.minimum(2 * low + 1, last[lives])
+        panels.append([lives, low, high])
+        before, height = height, integrand(lives, high[:, None])[..., 0]
+        size[:, lives] = np.maximum(size[:, lives], height)
+        alive, ended = height > _NEGLIGIBLE * size[:, lives], high == last[lives]
+        with np.errstate(all="ignore"):  # a tail that outlasts the floats is a power of time
+            decay = np.log(before / height) / (high - low)
+            tail = height / np.where(decay > 1e-9, decay, 0)
+        beyond[:, lives] = np.where(alive & ended, tail, 0)
+        going = alive.any(0) & ~ended
+        lives, low, height = lives[going], high[going], height[:, going]
+    return np.hstack(panels), beyond, size

@@ -128,9 +128,13 @@ class Survivors:
         medians = self._rough_quantiles(np.array([0.5]))[:, 0]
 
         def solved(kinds: Indices) -> Floats:
-            return mean_lives(lambda which, t: self._log_survival(kinds[which], t), medians[kinds])
+            # Added to an age, a far shorter horizon is mostly rounding.
+            floors = 1e-7 * self._records.time[kinds]
+            return mean_lives(
+                lambda i, t: self._log_survival(kinds[i], t), medians[kinds], floors, 5e-5
+            )
 
-        return np.concatenate([solved(kinds) for kinds in self._blocks(120)], 1)[:, self.kind_of]
+        return np.concatenate([solved(kinds) for kinds in self._blocks(8)], 1)[:, self.kind_of]
 
 
 def drawn_failures(

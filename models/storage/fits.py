@@ -81,8 +81,8 @@ def load_fit(path: PathLike, model: Model | None = None, **arguments: Any) -> Fi
     if model is not None and (arguments or not isinstance(model, Model)):
         raise TypeError("pass either model=, the model that was fitted, or some of its arguments")
     file = Path(path).expanduser()
-    _check_format(file)
-    with _reading(file):
+    writer = _check_format(file)
+    with _reading(file, writer):
         groups = read_groups(file)
         description = json.loads(groups.pop(_DESCRIPTION)["json"].values.tobytes())
         system, stored = read_system(description["system"]), description["model"]
@@ -97,7 +97,7 @@ def load_fit(path: PathLike, model: Model | None = None, **arguments: Any) -> Fi
     if model is None:
         _refuse_missing(file, {k: what for k, what in missing.items() if k not in arguments})
         if not arguments:
-            with _reading(file):
+            with _reading(file, writer):
                 return fitted_by(kind(system, **known))
         known_names(arguments, [*known, *missing], f"argument of {kind.__name__}")
         model = kind(system, **known | arguments)
@@ -111,17 +111,21 @@ def load_fit(path: PathLike, model: Model | None = None, **arguments: Any) -> Fi
 
 
 @contextmanager
-def _reading(file: Path) -> Iterator[None]:
+def _reading(file: Path, writer: str | None = None) -> Iterator[None]:
     try:
         yield
     except MemoryError:
         raise
     except Exception as error:  # damage can surface as any error, in any library
         reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
-        raise ValueError(f"{file} is damaged, and cannot be loaded: {reason[:300]}") from error
+        message = f"{file} is damaged, and cannot be loaded: {reason[:300]}"
+        if writer not in (None, ours := metadata.version("fatalset")):
+            message += f". Or it needs an upgrade: fatalset {writer} wrote it, and this is {ours}"
+        raise ValueError(message) from error
 
 
-def _check_format(file: Path) -> None:
+def _check_format(file: Path) -> str:
+    """The release that wrote the file, if its format is one that this release reads."""
     with file.open("rb") as opened:
         is_netcdf = opened.read(8) == b"\x89HDF\r\n\x1a\n"
     with _reading(file):
@@ -134,6 +138,7 @@ def _check_format(file: Path) -> None:
             f"{file} has format version {version}, from a newer fatalset than this one, which "
             f"reads up to version {FORMAT_VERSION}. Upgrade with `pip install --upgrade fatalset`"
         )
+    return str(attributes.get("fatalset_version"))[:40]
 
 
 def _refuse_missing(file: Path, missing: dict[str, str]) -> None:

@@ -67,7 +67,7 @@ def storable_prior(prior: Tensor) -> Distribution | None:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
                 found = _as_written(read_distribution(prior))
-                same = _same_density(change_dist_size(prior, ()), build_prior(found), found)
+                same = _same_density(prior, build_prior(found), found)
         except Exception:  # PyMC has many ways to refuse, and all mean the same here
             same = False
         prior.tag.fatalset_storable = found if same else None
@@ -102,7 +102,7 @@ def _same_density(prior: Tensor, rebuilt: Tensor, stored: Distribution) -> bool:
     fixed = np.append(_numbers(stored), [*10.0 ** np.arange(-9, 10, 3), -1])
     centres = pt.concatenate([support_point(prior).astype("float64").ravel(), fixed])
     points = (centres[:, None] * np.array([0.6, 0.999, 1.001, 1.7])).ravel()
-    logps = [pm.logp(each, points) for each in (prior, rebuilt)]
+    logps = [pm.logp(change_dist_size(each, points.shape), points) for each in (prior, rebuilt)]
     ours, theirs = pytensor.function([], logps, mode=Mode("py", None))()
     # PyTensor computes some constants of the user's prior in single precision.
-    return bool(np.isfinite(ours).any() and np.allclose(ours, theirs, rtol=1e-5, atol=1e-5))
+    return bool(np.isfinite(ours).any() and np.allclose(ours, theirs, 1e-5, 1e-5, equal_nan=True))

@@ -57,7 +57,7 @@ def encode(value: Any, other: Callable[[Any], Json] = refuse_to_store) -> Json:
 
     if isinstance(value, list):
         return each(value)
-    if isinstance(value, tuple):
+    if type(value) is tuple:  # a named one is a class of its own
         return tagged("tuple", each(value))
     if isinstance(value, set | frozenset):
         return tagged("set", each(sorted(value, key=str)))
