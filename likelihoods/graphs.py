@@ -103,12 +103,12 @@ def row_graph(records: Records, families: Sequence[Family]) -> Tensor:
         sources.append(Source(family._kernel, *(where[0] + where[-1] if compiled else ())))
     plan, theta = make_plan(records, sources, packing.size), packing.vector()
     parts = [theta]
-    for cause, table in plan.tables.items():
+    for j, table in plan.tables.items():
         values = {
             name: theta[as_data(start + table.rows)] if step else theta[start]
-            for name, (start, step) in places[cause].items()
+            for name, (start, step) in places[j].items()
         }
-        parts += families[cause]._graph(as_data(table.times), values)
+        parts += families[j]._graph(as_data(table.times), values)
     theta = pt.concatenate(parts) if plan.tables else theta
     return RowLogLikelihood()(theta, as_data(plan.ints), as_data(plan.floats))
 

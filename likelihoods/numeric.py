@@ -40,6 +40,5 @@ def log_likelihood_draws(records: Records, families: Sequence[Family]) -> Floats
             }
             times = np.broadcast_to(table.times, (chosen.stop - first, len(table.times)))
             parts += families[cause]._with(**values)._tabulated(times)
-        for draw, theta in enumerate(np.concatenate(parts, axis=1), start=first):
-            result[draw] = library.run(layout.BY_ROW, plan.ints, plan.floats, theta)[1]
+        result[chosen] = library.run_by_row(plan.ints, plan.floats, np.concatenate(parts, axis=1))
     return result

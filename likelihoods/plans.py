@@ -68,7 +68,10 @@ class _Store:
         return self.size - self.parts[-1].size
 
     def joined(self) -> np.ndarray:
-        return np.concatenate(self.parts)
+        """All of it, starting on a cache line so that no vector lies across two."""
+        space: np.ndarray = np.empty(self.size + LANES, self.dtype)
+        start = -space.ctypes.data // space.itemsize % LANES
+        return np.concatenate(self.parts, out=space[start : start + self.size])
 
 
 class _Planner:
@@ -108,7 +111,7 @@ class _Planner:
             table = table[np.argsort(table[:, 0], kind="stable")]
             counts = np.unique(table[:, 0], return_counts=True)[1]
             starts = self.ints.add(table[:, 1:]) + 2 * np.append(0, counts.cumsum())
-            self.panel_space += (counts.max() + layout.MAX_SPLITS) * layout.PANEL_SIZE
+            self.panel_space += (int(counts.max()) + layout.MAX_SPLITS) * layout.PANEL_SIZE
         lists = len(groups), self.ints.add(groups), len(starts) - 1, self.ints.add(starts)
         return self.ints.add([*lists, not self.tabulated])
 
@@ -207,7 +210,7 @@ def make_plan(records: Records, sources: Sequence[Source], parameters: int) -> P
     planner = _Planner(sources)
     by_kind: dict[bool, list[tuple[TermGroup, Floats]]] = defaultdict(list)
     for group in records._terms:
-        weights = records.count[group.rows] * (-1.0 if group.role == "entry" else 1.0)
+        weights: Floats = records.count[group.rows] * (-1.0 if group.role == "entry" else 1.0)
         by_kind[group.role in ("whole", "entry")].append((group, weights))
     everything = by_kind[True] + by_kind[False]
     row_section = sum_section = planner.section(everything)

@@ -1,5 +1,6 @@
 """Turns a diagram into a straight-line program for the kernels."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ class _Compiler:
     def __init__(self, group: TermGroup, power_law: Sequence[bool]) -> None:
         self.group, self.power_law = group, power_law
         self.steps: list[list[int]] = []
-        self.registers = 0
+        self.registers = layout.ZERO + 1
         self.masked: list[int] = []
         self.known: dict[tuple[int, ...], list[int]] = {}
 
@@ -99,6 +100,20 @@ class _Compiler:
         return values[-1], len(earliest)
 
 
+def _route_adjoints(steps: list[list[int]]) -> None:
+    held: dict[int, int] = defaultdict(lambda: layout.ZERO)
+    operands = (layout.A, layout.A_SO_FAR), (layout.B, layout.B_SO_FAR)
+    for step in reversed(steps):
+        opcode, out = step[layout.OPCODE], step[layout.OUT]
+        step[layout.ADJOINT], step[layout.NEXT_ADJOINT] = held[out], held[out + 1]
+        if opcode not in (layout.POWER_LAW, layout.CURVE):
+            for operand, so_far in operands[: 1 if opcode == layout.LOG else 2]:
+                register = step[operand]
+                step[so_far] = held[register]
+                copied = opcode == layout.ADD and held[register] == layout.ZERO
+                held[register] = held[out] if copied else register
+
+
 def compile_program(group: TermGroup, power_law: Sequence[bool]) -> Program:
     """The program for a group's log-likelihood, with t h in place of each hazard h."""
     compiler = _Compiler(group, power_law)
@@ -112,4 +127,5 @@ def compile_program(group: TermGroup, power_law: Sequence[bool]) -> Program:
             product, covered = _ONE, 0
     if product != _ONE:
         compiler.emit(layout.LOG, 0, product)
+    _route_adjoints(compiler.steps)
     return Program(compiler.steps, compiler.registers, compiler.masked)

@@ -2,50 +2,53 @@
 
 import math
 
-from .simd import Lanes, exponent, fma, if_less, inlined, power_of_two
+from numpy.polynomial import Chebyshev, Polynomial
 
-_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_ROUNDER = 1.5 * 2.0**52
-_EXP = tuple(1 / math.factorial(n) for n in range(2, 14))
+from .simd import EXPONENT_SHIFT, Lanes, exponent, fma, if_less, inlined, power_of_two
+
+# (exp(r) - 1 - r) / r^2 for |r| <= log(2) / 2. Chebyshev's series is shorter than Taylor's.
+_TAYLOR = Polynomial([1 / math.factorial(n) for n in range(2, 18)])
+_SERIES = _TAYLOR.convert([-0.35, 0.35], Chebyshev).truncate(10)
+_EXP = tuple(_SERIES.convert(kind=Polynomial).coef.tolist())
 _ATANH = tuple(1 / n for n in range(3, 21, 2))
 
-# Arguments are held within this. The callers' guards send a row to log space long before it shows.
-_REACH = 700.0
+# Arguments are held above this. The callers' guards send a row to log space long before it shows.
+_LEAST = -700.0
 
 
 @inlined
 def _split_exp(x: Lanes) -> tuple[Lanes, Lanes]:
     """2^n and p such that exp(x) = 2^n (1 + p)."""
-    x = if_less(x, -_REACH, -_REACH, if_less(_REACH, x, _REACH, x))
-    n = fma(x, 1 / math.log(2), _ROUNDER) - _ROUNDER
-    r = fma(n, -_LOG2_LOW, fma(n, -_LOG2_HIGH, x))
+    x = if_less(x, _LEAST, _LEAST, x)
+    shifted = fma(x, 1 / math.log(2), EXPONENT_SHIFT)
+    r = fma(shifted - EXPONENT_SHIFT, -math.log(2), x)  # errs by less than the rounding of x
     # Even and odd powers apart, to halve the chain of dependent steps.
     square = r * r
-    even = fma(fma(fma(square, _EXP[10], _EXP[8]), square, _EXP[6]), square, _EXP[4])
-    odd = fma(fma(fma(square, _EXP[11], _EXP[9]), square, _EXP[7]), square, _EXP[5])
-    even = fma(fma(even, square, _EXP[2]), square, _EXP[0])
-    odd = fma(fma(odd, square, _EXP[3]), square, _EXP[1])
-    return power_of_two(n), fma(fma(odd, r, even), square, r)
+    even = fma(fma(fma(square, _EXP[8], _EXP[6]), square, _EXP[4]), square, _EXP[2])
+    odd = fma(fma(fma(square, _EXP[9], _EXP[7]), square, _EXP[5]), square, _EXP[3])
+    even, odd = fma(even, square, _EXP[0]), fma(odd, square, _EXP[1])
+    return power_of_two(shifted), fma(fma(odd, r, even), square, r)
 
 
 @inlined
-def exp(x: Lanes) -> Lanes:
+def exp_below(x: Lanes, limit: float) -> Lanes:
+    """exp(x), or NaN unless x is below `limit`, which is at most 700."""
     scale, p = _split_exp(x)
-    return fma(scale, p, scale)
+    return if_less(x, limit, fma(scale, p, scale), math.nan)
 
 
 @inlined
 def exp_and_complement(x: Lanes) -> tuple[Lanes, Lanes]:
-    """exp(x) and 1 - exp(x), each to full relative accuracy."""
+    """exp(x) and 1 - exp(x) for x <= 0, each to full relative accuracy."""
     scale, p = _split_exp(x)
-    return fma(scale, p, scale), (1.0 - scale) - scale * p
+    return fma(scale, p, scale), fma(0.0 - scale, p, 1.0 - scale)
 
 
 @inlined
 def log(x: Lanes) -> Lanes:
     """For positive x, well inside the range of normal doubles."""
     n = exponent(x * math.sqrt(2))
-    mantissa = x * power_of_two(0.0 - n)
+    mantissa = x * power_of_two(EXPONENT_SHIFT - n)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     square = s * s
     series = fma(fma(fma(square, _ATANH[8], _ATANH[7]), square, _ATANH[6]), square, _ATANH[5])

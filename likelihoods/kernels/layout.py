@@ -31,7 +31,7 @@ WEIGHT_COLUMN, OFFSET_COLUMN, TIME_COLUMNS = range(3)
 
 # An instruction has an opcode, the first register it writes, and operands.
 OPCODE, OUT = range(2)
-INSTRUCTION_SIZE = 7
+INSTRUCTION_SIZE = 11
 
 # POWER_LAW and CURVE write H and t h of a cause at one time. If SURVIVES, they subtract H from the
 # result. POWER_LAW is the Weibull or exponential case with parameters common to all rows. CURVE
@@ -41,6 +41,12 @@ INSTRUCTION_SIZE = 7
 POWER_LAW, CURVE, DECAY, MULTIPLY, ADD, LOG = range(6)
 CAUSE, TIME, SURVIVES, MASK, TABLE = range(2, 7)
 A, B, A_TIME, B_TIME = range(2, 6)
+
+# For the fast gradient: where the adjoints of the two outputs are, and those of A and B so far.
+# Register ZERO stands for one that nothing has added to, so that none needs clearing. Where ADD
+# would only copy an adjoint it does nothing, and its operand's is read from the original.
+ADJOINT, NEXT_ADJOINT, A_SO_FAR, B_SO_FAR = range(7, 11)
+ZERO = 0
 
 MAX_WIDTH = 128
 PANEL_LANES = 16

@@ -23,6 +23,7 @@ from .simd import Pointer
 _FLOATS, _INTS = types.CPointer(types.float64), types.CPointer(types.int64)
 _RUN = types.float64(types.int64, types.int64, _INTS, *[_FLOATS] * 5)
 _TABULATE = types.void(types.int64, types.int64, _FLOATS, _FLOATS)
+_WRONG_LENGTH = "a per-row parameter does not have one value for each row of the records"
 
 # Numba checks only the file of the function that it caches, and not those of its callees.
 SOURCE_DIGEST = hashlib.sha256(
@@ -95,10 +96,33 @@ def run(
     by_row = np.zeros(rows) if cotangent is None else np.ascontiguousarray(cotangent, float)
     theta = np.ascontiguousarray(theta, float)
     if theta.shape != (ints[layout.PARAMETERS],) or by_row.shape != (rows,):
-        raise ValueError("a per-row parameter does not have one value for each row of the records")
+        raise ValueError(_WRONG_LENGTH)
     gradient, workspace = np.zeros(len(theta)), np.empty(ints[layout.WORKSPACE])
     arrays = (ints, floats, theta, by_row, gradient, workspace)
     return _run_from_python()(mode, fast, *(a.ctypes.data for a in arrays)), by_row, gradient
+
+
+def run_by_row(
+    ints: NDArray[np.int64], floats: NDArray[np.float64], thetas: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Draws by rows, for a parameter vector in each row of `thetas`. It shares the set-up."""
+    thetas = np.ascontiguousarray(thetas, float)
+    if thetas.shape[1] != ints[layout.PARAMETERS]:
+        raise ValueError(_WRONG_LENGTH)
+    found = np.zeros((len(thetas), ints[layout.ROWS]))
+    scratch = np.zeros(thetas.shape[1]), np.empty(ints[layout.WORKSPACE])
+    *plan, theta, rows = (array.ctypes.data for array in (ints, floats, thetas, found))
+    call, spare = _run_from_python(), [array.ctypes.data for array in scratch]
+    for i in range(len(thetas)):
+        call(
+            layout.BY_ROW,
+            1,
+            *plan,
+            theta + i * thetas.strides[0],
+            rows + i * found.strides[0],
+            *spare,
+        )
+    return found
 
 
 def tabulate(family: int, *t_and_parameters: Any) -> tuple[NDArray[np.float64], ...]:

@@ -2,13 +2,13 @@
 
 A lane that leaves the safe range is poisoned with NaN, which reaches its result, and is done again
 in log space. In the safe range an underflow is under 1e-300 and is multiplied only by hazards under
-`_HIGHEST`, so it cannot show beside a factor over `_LOWEST`.
+1e10, so it cannot show beside a factor over `_LOWEST`.
 """
 
 import math
 
 from . import layout
-from .elementary import exp, exp_and_complement, log
+from .elementary import exp_and_complement, exp_below, log
 from .hazards import WEIBULL
 from .layout import (
     ADD,
@@ -18,6 +18,7 @@ from .layout import (
     OPCODE,
     OUT,
     POWER_LAW,
+    ZERO,
     A,
     B,
     Block,
@@ -41,7 +42,7 @@ from .simd import (
     total,
 )
 
-_LOWEST, _HIGHEST = 1e-140, 1e10
+_LOWEST, _LOG_HIGHEST = 1e-140, math.log(1e8)
 
 
 @inlined
@@ -57,10 +58,10 @@ def _power_law_forward(context: Context, block: Block, step: Pointer, out: Point
     _, shape, log_scale = _power_law(context, step)
     log_t = at(block.columns, step[layout.TIME] * block.stride)
     mask = at(block.columns, step[layout.MASK] * block.stride)
-    masked, survives, highest = step[layout.MASK], step[layout.SURVIVES], _HIGHEST / max(shape, 1.0)
+    masked, survives = step[layout.MASK], step[layout.SURVIVES]
+    limit = _LOG_HIGHEST if shape < 100 else _LOG_HIGHEST - math.log(shape)
     for i in range(0, block.lanes, LANES):
-        cumulative = exp(shape * (load(log_t, i) - log_scale))
-        cumulative = if_less(cumulative, highest, cumulative, math.nan)
+        cumulative = exp_below(shape * (load(log_t, i) - log_scale), limit)
         store(out, i, cumulative)
         rate = shape * cumulative
         store(out, block.lanes + i, rate * load(mask, i) if masked else rate)
@@ -78,8 +79,9 @@ def _curve_forward(context: Context, block: Block, step: Pointer, out: Pointer) 
     for i in range(block.terms, lanes):
         out[i] = out[lanes + i] = 0.0
     for i in range(0, lanes, LANES):
-        cumulative, rate = exp(load(out, i)), exp(load(out, lanes + i))
-        poison = if_less(cumulative + rate, _HIGHEST, 1.0, math.nan)
+        cumulative = exp_below(load(out, i), _LOG_HIGHEST)
+        rate = exp_below(load(out, lanes + i), _LOG_HIGHEST)
+        poison = if_less(cumulative + rate, math.inf, 1.0, math.nan)
         store(out, i, cumulative * poison)
         store(out, lanes + i, rate * poison * load(mask, i) if step[layout.MASK] else rate * poison)
         if step[layout.SURVIVES]:
@@ -124,7 +126,7 @@ def forward(context: Context, block: Block) -> None:
 
 @inlined
 def _power_law_backward(
-    context: Context, block: Block, step: Pointer, out: Pointer, adjoint: Pointer
+    context: Context, block: Block, step: Pointer, out: Pointer, adjoint: Pointer, of_rate: Pointer
 ) -> None:
     cause, shape, log_scale = _power_law(context, step)
     log_t = at(block.columns, step[layout.TIME] * block.stride)
@@ -132,11 +134,11 @@ def _power_law_backward(
     by_log, by_shape = spread(0.0), spread(0.0)
     for i in range(0, lanes, LANES):
         slope = load(adjoint, i) - load(context.weight, i) if survives else load(adjoint, i)
-        through_rate = load(adjoint, lanes + i) * load(out, lanes + i)
+        through_rate = load(of_rate, i) * load(out, lanes + i)
         through_both = fma(slope, load(out, i), through_rate)
         by_log = by_log + nan_to_zero(through_both)
         age = load(log_t, i) - log_scale
-        by_shape = by_shape + nan_to_zero(fma(through_both, age, through_rate * (1 / shape)))
+        by_shape = by_shape + nan_to_zero(fma(through_rate, 1 / shape, through_both * age))
     first, second = cause[layout.FIRST], cause[layout.SECOND]
     if cause[layout.FAMILY] == WEIBULL:
         context.gradient[first] += total(by_shape)
@@ -147,13 +149,13 @@ def _power_law_backward(
 
 @compiled
 def _curve_backward(
-    context: Context, block: Block, step: Pointer, out: Pointer, adjoint: Pointer
+    context: Context, block: Block, step: Pointer, out: Pointer, adjoint: Pointer, of_rate: Pointer
 ) -> None:
     lanes = block.lanes
     for i in range(block.terms):
         if not math.isnan(context.weight[i]):
             by_log = (adjoint[i] - step[layout.SURVIVES] * context.weight[i]) * out[i]
-            by_rate = adjoint[lanes + i] * out[lanes + i]
+            by_rate = of_rate[i] * out[lanes + i]
             _, first, second = parameter_places(context, block, step, i)
             context.gradient[first] += by_log * out[2 * lanes + i] + by_rate * out[4 * lanes + i]
             context.gradient[second] += by_log * out[3 * lanes + i] + by_rate * out[5 * lanes + i]
@@ -163,35 +165,38 @@ def _curve_backward(
 def backward(context: Context, block: Block) -> None:
     """Add each lane's gradient times its weight. A weight of NaN leaves the lane out."""
     lanes, registers, adjoints = block.lanes, context.registers, context.adjoints
-    for i in range(0, block.registers * lanes, LANES):
-        store(adjoints, i, spread(0.0))
+    for i in range(0, lanes, LANES):
+        store(adjoints, ZERO * lanes + i, spread(0.0))
     for position in range(block.length - 1, -1, -1):
         step = at(block.program, position * layout.INSTRUCTION_SIZE)
-        opcode = step[OPCODE]
-        out, adjoint = at(registers, step[OUT] * lanes), at(adjoints, step[OUT] * lanes)
+        opcode, out = step[OPCODE], at(registers, step[OUT] * lanes)
+        adjoint = at(adjoints, step[layout.ADJOINT] * lanes)
+        next_adjoint = at(adjoints, step[layout.NEXT_ADJOINT] * lanes)
         a, to_a = at(registers, step[A] * lanes), at(adjoints, step[A] * lanes)
         b, to_b = at(registers, step[B] * lanes), at(adjoints, step[B] * lanes)
+        a_so_far = at(adjoints, step[layout.A_SO_FAR] * lanes)
+        b_so_far = at(adjoints, step[layout.B_SO_FAR] * lanes)
         if opcode == POWER_LAW:
-            _power_law_backward(context, block, step, out, adjoint)
+            _power_law_backward(context, block, step, out, adjoint, next_adjoint)
         elif opcode == CURVE:
-            _curve_backward(context, block, step, out, adjoint)
+            _curve_backward(context, block, step, out, adjoint, next_adjoint)
         elif opcode == DECAY:
             from_origin = step[A] < 0
             for i in range(0, lanes, LANES):
-                slope = (load(adjoint, lanes + i) - load(adjoint, i)) * load(out, i)
-                add_to(to_b, i, slope)
+                slope = (load(next_adjoint, i) - load(adjoint, i)) * load(out, i)
                 if not from_origin:
-                    store(to_a, i, load(to_a, i) - slope)
+                    store(to_a, i, load(a_so_far, i) - slope)
+                store(to_b, i, load(b_so_far, i) + slope)
         elif opcode == MULTIPLY:
             for i in range(0, lanes, LANES):
                 slope = load(adjoint, i)
-                store(to_a, i, fma(slope, load(b, i), load(to_a, i)))
-                store(to_b, i, fma(slope, load(a, i), load(to_b, i)))
+                store(to_a, i, fma(slope, load(b, i), load(a_so_far, i)))
+                store(to_b, i, fma(slope, load(a, i), load(b_so_far, i)))
         elif opcode == ADD:
-            for i in range(0, lanes, LANES):
-                slope = load(adjoint, i)
-                add_to(to_a, i, slope)
-                add_to(to_b, i, slope)
+            for i in range(0, lanes * (step[layout.A_SO_FAR] != ZERO), LANES):
+                store(to_a, i, load(a_so_far, i) + load(adjoint, i))
+            for i in range(0, lanes * (step[layout.B_SO_FAR] != ZERO), LANES):
+                store(to_b, i, load(b_so_far, i) + load(adjoint, i))
         else:
             for i in range(0, lanes, LANES):
-                add_to(to_a, i, load(context.weight, i) / load(a, i))
+                store(to_a, i, load(a_so_far, i) + load(context.weight, i) / load(a, i))

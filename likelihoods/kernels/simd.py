@@ -1,7 +1,8 @@
-"""Eight doubles as one Numba value, and raw pointers to load them from.
+"""Sixteen doubles as one Numba value, and raw pointers to load them from.
 
 Explicit vectors give the same speed on short loops as on long ones, where the auto-vectoriser
 would leave a scalar remainder for each pattern of record. LLVM splits them to suit any processor.
+Sixteen fill two of the widest registers, so that one's arithmetic hides the other's latency.
 """
 
 import operator
@@ -13,7 +14,7 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 8
+LANES = 16
 Lanes = Any
 Pointer = Any
 
@@ -24,6 +25,9 @@ inlined = njit(forceinline=True, **_OPTIONS)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _WORDS = ir.VectorType(ir.IntType(64), LANES)
 _TWO_TO_52 = 2.0**52
+
+# Adding this rounds a double to a whole n, and leaves the exponent of 2^n in its lowest bits.
+EXPONENT_SHIFT = _TWO_TO_52 + 1023
 
 
 class _LanesType(types.Type):
@@ -122,14 +126,14 @@ def total(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def power_of_two(_: Any, whole: Any) -> Any:
-    """2^n for whole n from -1022 to 1023, by writing n into the exponent's bits."""
+def power_of_two(_: Any, shifted: Any) -> Any:
+    """2^n from n + `EXPONENT_SHIFT`, for n from -1022 to 1023."""
 
-    def build(builder: Any, n: Any) -> Any:
-        biased = builder.bitcast(builder.fadd(n, _DOUBLES([_TWO_TO_52 + 1023] * LANES)), _WORDS)
-        return builder.bitcast(builder.shl(biased, _WORDS([52] * LANES)), _DOUBLES)
+    def build(builder: Any, x: Any) -> Any:
+        bits = builder.shl(builder.bitcast(x, _WORDS), _WORDS([52] * LANES))
+        return builder.bitcast(bits, _DOUBLES)
 
-    return _lanewise(build, _lanes, whole)
+    return _lanewise(build, _lanes, shifted)
 
 
 @intrinsic
@@ -139,7 +143,7 @@ def exponent(_: Any, positive: Any) -> Any:
     def build(builder: Any, x: Any) -> Any:
         bits = builder.lshr(builder.bitcast(x, _WORDS), _WORDS([52] * LANES))
         shifted = builder.or_(bits, builder.bitcast(_DOUBLES([_TWO_TO_52] * LANES), _WORDS))
-        bias = _DOUBLES([_TWO_TO_52 + 1023] * LANES)
+        bias = _DOUBLES([EXPONENT_SHIFT] * LANES)
         return builder.fsub(builder.bitcast(shifted, _DOUBLES), bias)
 
     return _lanewise(build, _lanes, positive)
