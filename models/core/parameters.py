@@ -8,6 +8,7 @@ from pytensor.graph import Variable, ancestors
 
 from ...likelihoods.family import UNBOUNDED, Kind, in_range
 from .priors import (
+    bounded_at_zero,
     constant_value,
     default_prior,
     default_prior_text,
@@ -78,7 +79,8 @@ def parameter(labels: tuple[str, ...], kind: Kind, value: Any) -> Parameter:
         if is_random(value) and value.name is None:
             if value.type.shape not in [(), (1,)]:
                 raise ValueError(f"the prior of {label} must be for one value: give it no shape")
-            return Parameter(labels, kind, "prior", value)
+            prior = value if kind in UNBOUNDED else bounded_at_zero(value)
+            return Parameter(labels, kind, "prior", prior)
         if (constant := constant_value(value)) is None:
             _refuse_unnamed_priors(label, value)
             return Parameter(labels, kind, "tensor", value)

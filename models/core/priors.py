@@ -144,9 +144,8 @@ def read_distribution(prior: Tensor) -> Distribution:
     op, node = prior.owner.op, prior.owner
     tensors = [v for v in node.inputs if isinstance(v, TensorVariable)]
     if hasattr(op, "base_rv_op"):  # Truncated keeps its base's inputs, then its bounds
-        base = op.base_rv_op.make_node(*node.inputs[: -2 - _truncated_rngs(node)])
         lower, upper = map(_argument, tensors[-2:])
-        inner = read_distribution(base.default_output())
+        inner = read_distribution(_untruncated(node))
         return Distribution("Truncated", {"dist": inner, "lower": lower, "upper": upper})
     kind = _classes().get(type(op))
     if kind is not None and kind.__name__ == "Mixture":
@@ -171,6 +170,15 @@ def read_distribution(prior: Tensor) -> Distribution:
     return Distribution(name, arguments)
 
 
-def _truncated_rngs(node: Any) -> int:
-    """How many random generators follow the bounds among a truncated variable's inputs."""
-    return [isinstance(v, TensorVariable) for v in reversed(node.inputs)].index(True)
+def _untruncated(node: Any) -> Tensor:
+    rngs = [isinstance(v, TensorVariable) for v in reversed(node.inputs)].index(True)
+    return node.op.base_rv_op.make_node(*node.inputs[: -2 - rngs]).default_output()
+
+
+def bounded_at_zero(prior: Tensor) -> Tensor:
+    """A truncated prior with 0 for an omitted lower bound. PyMC would let NUTS step below it."""
+    if hasattr(prior.owner.op, "base_rv_op"):
+        lower, upper = [v for v in prior.owner.inputs if isinstance(v, TensorVariable)][-2:]
+        if constant_value(lower) == -np.inf:
+            return pm.Truncated.dist(_untruncated(prior.owner), 0.0, upper)
+    return prior

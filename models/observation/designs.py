@@ -25,6 +25,8 @@ class Design:
         if_failed: for each system, the source's row whose manner of record it gets if it fails;
             -1 if no row can say.
         if_working: the same, if it is still working.
+        hazards: causes by systems, if already drawn: the cumulative hazard past entry at which
+            each strikes.
     """
 
     censor_at: Floats
@@ -34,6 +36,7 @@ class Design:
     source: "ObservedDesign | None" = None
     if_failed: Indices | None = None
     if_working: Indices | None = None
+    hazards: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.entry)

@@ -48,7 +48,8 @@ def draw_lives(
     system: System, families: Sequence[Family], design: Design, rng: np.random.Generator
 ) -> Lives:
     """Lives of systems that all work at their entry, by inverting each cumulative hazard."""
-    hazards = rng.standard_exponential((len(families), len(design)))
+    shape = len(families), len(design)
+    hazards = rng.standard_exponential(shape) if design.hazards is None else design.hazards
     if (late := design.entry > 0).any():
         ages = np.where(late, design.entry, 1.0)
         with np.errstate(over="ignore"):

@@ -51,7 +51,7 @@ def test_priors_of_many_classes_in_one_model(known_causes, monkeypatch):
         "a": (pm.Uniform.dist(0.5, 2), stats.uniform(0.5, 1.5).pdf),
         "b": (pm.Uniform.dist(0.1, 0.3), stats.uniform(0.1, 0.2).pdf),
         "c": (
-            pm.Truncated.dist(pm.Gamma.dist(2, 3), 0, 0.6),
+            pm.Truncated.dist(pm.Gamma.dist(2, 3), upper=0.6),
             lambda x: x * np.exp(-3 * x) * (x < 0.6),
         ),
         "d": (
