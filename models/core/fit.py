@@ -54,7 +54,7 @@ class Fit(Predictions):
 
     def _values(self) -> Values:
         """Each label's value: as given if fixed, else an array of all draws by one or by rows."""
-        posterior, values = self._posterior, {}
+        posterior, values = self._posterior, Values()
         draws = posterior.sizes["chain"] * posterior.sizes["draw"]
         for item in self.model._parameters(self.records):
             value = item.value

@@ -2,35 +2,47 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...data import Records
 from ...data.terms import Flags, Floats, Indices
 from ..core.parameters import Values
+from .independent import log_curves
 from .questions import at_rows
 
 _HELD_FLOATS = 8_000_000
 
 
+class Blame(NamedTuple):
+    """Pairs of a row and a cause, in order of row, with their probabilities as draws by pairs."""
+
+    rows: Indices
+    causes: Indices
+    shares: Floats
+
+
 def cause_probabilities(
     model: Any, records: Records, values: Values, draws: int
-) -> Iterator[tuple[Indices, Floats]]:
-    """Some failed rows at a time, with their probabilities as draws by rows by causes."""
-    failed = np.flatnonzero(records.failed)
+) -> Iterator[Blame]:
+    """Some failed rows at a time. A pair that is left out has probability 0."""
+    suspects = _suspects(records) & records.failed[:, None]
+    doubt = suspects.sum(1) > 1
+    rows, causes = np.nonzero(suspects & ~doubt[:, None])
+    yield Blame(rows, causes, np.ones((1, len(rows))))
+
+    plain = _hazards_suffice(model, records)
     step = max(1, _HELD_FLOATS // (draws * len(records.system.causes)))
-    for first in range(0, len(failed), step):
-        rows = failed[first : first + step]
-        block, chosen, found = records._take(rows), at_rows(values, rows), None
-        if hasattr(model, "_cause_probabilities"):
-            found = model._cause_probabilities(block, chosen)
-        if found is None:
-            found = _from_likelihood(model, block, chosen)
-        if np.isnan(found).any():
-            place = block._place(int(np.isnan(found).any((0, 2)).argmax()))
-            raise ValueError(f"{place} is impossible under some draws, so its cause is undefined")
-        yield rows, found
+    for chosen, method in ((doubt & plain, _from_hazards), (doubt & ~plain, _from_likelihood)):
+        listed = np.flatnonzero(chosen)
+        for first in range(0, len(listed), step):
+            rows = listed[first : first + step]
+            found = method(model, records._take(rows), at_rows(values, rows))
+            if (bad := np.isnan(found.shares).any(0)).any():
+                place = records._place(rows[found.rows[bad][0]])
+                raise ValueError(f"{place} is impossible under some draws, so it has no cause")
+            yield found._replace(rows=rows[found.rows])
 
 
 def _suspects(records: Records) -> Flags:
@@ -40,19 +52,42 @@ def _suspects(records: Records) -> Flags:
     return records.candidates & ~np.column_stack([spared[:, list(hit)].any(1) for hit in kills])
 
 
-def _from_likelihood(model: Any, records: Records, values: Values) -> Floats:
+def _hazards_suffice(model: Any, records: Records) -> Flags:
+    """The rows that are masked failures of a series, with masking that says nothing more."""
+    independent = not hasattr(model, "_law") and not getattr(model, "_informative_masking", False)
+    unexamined = ((records.lower == 0) & np.isinf(records.upper)).all(1)
+    return unexamined & np.isnan(records.last_ok) & (independent and records.system.is_series)
+
+
+def _from_hazards(model: Any, records: Records, values: Values) -> Blame:
+    """Each candidate's share of their hazard: what the likelihood gives, but far sooner."""
+    rows, causes = np.nonzero(records.candidates)
+    logs = np.empty((len(rows), max(len(np.atleast_2d(value)) for value in values.values())))
+    for cause, family in enumerate(model._families(values, records.extra)):
+        if len(pairs := np.flatnonzero(causes == cause)):
+            t = records.time[None, rows[pairs]]
+            named = family._with(**at_rows(family.values, rows[pairs]))
+            logs[pairs] = log_curves(named, t, np.log(t))[1].T
+    return Blame(rows, causes, _normalised(logs, rows).T)
+
+
+def _from_likelihood(model: Any, records: Records, values: Values) -> Blame:
     """Each cause's share of the row's likelihood, which is Bayes' rule."""
+    if hasattr(model, "_cause_probabilities"):
+        table = model._cause_probabilities(records, values)
+        if table is not None:
+            rows, causes = np.nonzero(records.candidates)
+            return Blame(rows, causes, table[:, rows, causes])
     split, rows, causes = replace(records, candidates=_suspects(records))._by_fatal_cause()
-    doubt = np.bincount(rows)[rows] > 1
-    shares = np.zeros((1, 0))
-    if doubt.any():
-        logs = model._log_likelihood_draws(split._take(doubt), at_rows(values, rows[doubt]))
-        starts = np.flatnonzero(np.diff(rows[doubt], prepend=-1))
-        sizes = np.diff(starts, append=doubt.sum())
-        with np.errstate(invalid="ignore"):
-            shares = np.exp(logs - np.maximum.reduceat(logs, starts, axis=1).repeat(sizes, axis=1))
-        shares /= np.add.reduceat(shares, starts, axis=1).repeat(sizes, axis=1)
-    found = np.zeros((len(shares), *records.candidates.shape))
-    found[:, rows[~doubt], causes[~doubt]] = 1
-    found[:, rows[doubt], causes[doubt]] = shares
-    return found
+    logs = model._log_likelihood_draws(split, at_rows(values, rows))
+    return Blame(rows, causes, _normalised(np.ascontiguousarray(logs.T), rows).T)
+
+
+def _normalised(logs: Floats, rows: Indices) -> Floats:
+    """From logs as pairs by draws, shares that add up to 1 in each row. It overwrites them."""
+    with np.errstate(invalid="ignore"):
+        for row in np.split(logs, np.flatnonzero(np.diff(rows)) + 1):  # small enough to stay cached
+            row -= row.max(0)
+            np.exp(row, out=row)
+            row /= row.sum(0)
+    return logs

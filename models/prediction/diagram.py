@@ -122,7 +122,8 @@ def _draw_shocks(ax: "Axes", system: System, boxes: list[Box], columns: int) -> 
             shaded.update(dict.fromkeys(hit, 1))
             shape = f"round,pad={0.09 + 0.045 * depth},rounding_size=0.1"
             look: dict[str, Any] = {"facecolor": (colour, 0.1), "edgecolor": colour, "ls": "--"}
-            ax.add_patch(FancyBboxPatch(tuple(low), *(high - low), shape, zorder=0, **look))
+            width, height = high - low
+            ax.add_patch(FancyBboxPatch(tuple(low), width, height, shape, zorder=0, **look))
     ax.legend(
         [handles[name] for name in shocks],
         [literal(name) for name in shocks],
@@ -132,6 +133,6 @@ def _draw_shocks(ax: "Axes", system: System, boxes: list[Box], columns: int) -> 
         bbox_to_anchor=(0.5, 0),
         borderaxespad=0,
         handletextpad=0.2,
-        ncols=columns,
+        ncols=min(columns, len(shocks)),
         frameon=False,
     )

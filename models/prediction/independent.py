@@ -71,7 +71,7 @@ def _times(a: Any, b: Any) -> Any:
     return None if a is None or b is None else a + b
 
 
-def _log_curves(family: Family, t: Floats, log_t: Floats) -> tuple[Floats, ...]:
+def log_curves(family: Family, t: Floats, log_t: Floats) -> tuple[Floats, ...]:
     """log H and log h. The two commonest families are lines in log t, which all causes share."""
     if family._kernel not in (hazards.EXPONENTIAL, hazards.WEIBULL):
         return family._log_curves(t)
@@ -86,7 +86,7 @@ class _Cause:
     """One cause's curves at some times, each computed if it is needed."""
 
     def __init__(self, name: str, family: Family, t: Floats, log_t: Floats) -> None:
-        self.log_cumulative, self.log_hazard = _log_curves(family, t, log_t)
+        self.log_cumulative, self.log_hazard = log_curves(family, t, log_t)
         if family._kernel != hazards.NORMAL and t.min() < 0:
             self.log_cumulative = np.where(t < 0, -np.inf, self.log_cumulative)
             self.log_hazard = np.where(t < 0, -np.inf, self.log_hazard)

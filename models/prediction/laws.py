@@ -6,7 +6,8 @@ whose likelihood cannot give them defines them itself:
 
 - `_log_survival_given(records, ages, values)`: see `log_survival_given`.
 - `_cause_probabilities(records, values)`: for failed rows, draws by rows by causes; or None
-  where the likelihood does give them.
+  where the likelihood does give them. A series of independent causes is asked only about rows that
+  say more than their candidates, unless its `_informative_masking` is true.
 """
 
 from abc import ABC, abstractmethod
@@ -109,7 +110,7 @@ def log_survival_given(
     times = np.column_stack([records.time, ages])
     rows = np.arange(len(records)).repeat(times.shape[1])
     ones = np.ones(len(rows), dtype=np.int64)
-    later = replace(records._take(rows), time=times.ravel(), count=ones, entry=0.0 * ones)
+    later = replace(records._take(rows), time=times.ravel(), count=ones, entry=np.zeros(len(rows)))
     repeated = {
         label: value[..., rows] if np.shape(value)[-1:] > (1,) else value
         for label, value in values.items()

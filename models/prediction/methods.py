@@ -164,9 +164,10 @@ class Predictions:
         """
         fit = self._fit
         chosen, values = records_for(fit, records, parameters)
-        table = np.full(chosen.candidates.shape, np.nan)
-        for rows, found in cause_probabilities(fit.model, chosen, values, draw_count(fit)):
-            table[rows] = found.mean(0)
+        table = np.zeros(chosen.candidates.shape)
+        table[~chosen.failed] = np.nan
+        for found in cause_probabilities(fit.model, chosen, values, draw_count(fit)):
+            table[found.rows, found.causes] = found.shares.mean(0)
         causes = pd.Index(chosen.system.causes, name="cause")
         return pd.DataFrame(table, pd.RangeIndex(len(chosen), name="row"), causes)
 
@@ -177,9 +178,9 @@ class Predictions:
         fit = self._fit
         chosen, values = records_for(fit, records, parameters)
         failed, causes = np.flatnonzero(chosen.failed), chosen.system.causes
-        table = np.empty((draw_count(fit), len(failed), len(causes)))
-        for rows, found in cause_probabilities(fit.model, chosen, values, draw_count(fit)):
-            table[:, np.searchsorted(failed, rows)] = found
+        table = np.zeros((draw_count(fit), len(failed), len(causes)))
+        for found in cause_probabilities(fit.model, chosen, values, draw_count(fit)):
+            table[:, np.searchsorted(failed, found.rows), found.causes] = found.shares
         return labelled(fit, "cause_probability", table, row=failed, cause=causes)
 
     def remaining_reliability(

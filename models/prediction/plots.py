@@ -27,7 +27,7 @@ Measure = Literal["barlow_proschan", "birnbaum", "criticality"]
 _POINTS, _MOST_BARS, _MOST_MARKERS = 100, 20, 400
 _DASHES = ("-", "--", "-.", ":")
 _MEASURES = {
-    "barlow_proschan": "Barlow-Proschan importance: probability of being the fatal cause",
+    "barlow_proschan": "P(fatal cause): Barlow-Proschan importance",
     "birnbaum": "Birnbaum importance at time {:g}",
     "criticality": "Criticality importance at time {:g}",
 }

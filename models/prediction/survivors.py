@@ -45,7 +45,7 @@ class Survivors:
                 "every system in the records has failed. Pass records of systems that still work"
             )
         working = records._take(self.rows)
-        keys = [working.time, working.lower, working.upper]
+        keys: list[np.ndarray] = [working.time, working.lower, working.upper]
         keys += [
             pd.factorize(working.extra[c])[0] for c in covariate_columns(fit) if c in working.extra
         ]
@@ -84,8 +84,10 @@ class Survivors:
 
     def expected_failures(self, horizons: Floats) -> Floats:
         """Draws by horizons."""
-        parts = (self.systems[kinds] @ -np.expm1(logs) for kinds, logs in self._by_block(horizons))
-        return sum(parts, np.zeros((self._draws, horizons.size)))
+        total = np.zeros((self._draws, horizons.size))
+        for kinds, logs in self._by_block(horizons):
+            total -= self.systems[kinds] @ np.expm1(logs)
+        return total
 
     def failure_counts(self, horizons: Floats, rng: np.random.Generator) -> Indices:
         """Draws by horizons."""

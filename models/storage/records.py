@@ -42,7 +42,7 @@ def write_records(records: Records) -> tuple[xr.Dataset, Json]:
 
 def read_records(group: xr.Dataset, described: Json, system: System) -> Records:
     group = group.sel(component=list(system.components), cause=list(system.causes))
-    arrays = {name: group[name].transpose(*dims).values for name, dims in _COLUMNS.items()}
+    arrays: dict[str, Any] = {k: group[k].transpose(*dims).values for k, dims in _COLUMNS.items()}
     columns = [
         _read_column(column, group[name].values if (name := f"extra_{i}") in group else None)
         for i, column in enumerate(described["extra"])

@@ -39,6 +39,22 @@ def test_masked_causes_are_shares_of_the_hazard(model):
     assert_allclose(fit.cause_probability_draws()[0], expected.swapaxes(0, 1), atol=1e-12)
 
 
+def test_a_series_with_a_shock_and_rows_of_each_kind():
+    system = System("a & b & c", {"surge": ["a", "b"]})
+    rows = [
+        {"time": 1, "failed": "a;b"},
+        {"time": 1, "candidates": "b;surge"},
+        {"time": 1, "c": "ok"},
+        {"time": 1, "last_ok": 0.5},
+        {"time": 1, "failed": "c"},
+    ]
+    lifetimes = {"a": Exponential(), "b": Exponential(2), "c": Exponential(3)}
+    model = SystemModel(system, lifetimes | {"surge": Weibull(1, 0.25)})
+    found = fit_with(model, {"a.rate": [1, 1]}, records_from(system, rows)).cause_probabilities()
+    rates = np.array([[0, 0, 0, 4], [0, 2, 0, 4], [1, 2, 0, 4], [1, 2, 3, 4], [0, 0, 3, 0]])
+    assert_allclose(found, rates / rates.sum(1, keepdims=True), atol=1e-7)
+
+
 def test_causes_on_any_system_match_enumeration(case, monkeypatch):
     monkeypatch.setattr(causes, "_HELD_FLOATS", 40)  # several blocks
     rows = rows_of(case, True, 6)

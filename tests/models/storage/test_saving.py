@@ -106,6 +106,15 @@ def test_a_sampled_fit_keeps_its_groups_and_opens_in_arviz(path):
     assert_array_equal(az.from_netcdf(path).posterior["c1.rate"], fit.idata.posterior["c1.rate"])
 
 
+def test_exact_draws_under_a_mixture_prior(path):
+    system, records = load_dataset("usher_hodgson")
+    first = models.MaskedSeriesModel(system, Exponential(pm.Gamma.dist(2, 2)))
+    earlier = models.exact_posterior(first, records[:10])
+    model = models.MaskedSeriesModel(system, earlier.as_prior())
+    fit = models.exact_posterior(model, records[10:]).to_fit(50, 2, random_seed=1)
+    pd.testing.assert_frame_equal(reloaded(fit, path).summary(), fit.summary())
+
+
 def test_odd_attributes_and_coordinates_do_not_stop_a_save(path):
     fit = made_up(SystemModel(UNIT))
     posterior = fit._posterior.assign_attrs(options={"a": None}, adapted=True, nothing=None)
