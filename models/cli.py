@@ -173,7 +173,7 @@ def _demo(arguments: argparse.Namespace) -> int:
     from ..data import dataset_info, load_dataset
     from ..likelihoods import Exponential
     from .catalogue.masked_series import MaskedSeriesModel
-    from .conjugate import cross_check
+    from .conjugate.crosscheck import cross_check
 
     (system, records), info = load_dataset("usher_hodgson"), dataset_info("usher_hodgson")
     model = MaskedSeriesModel(system, Exponential(rate=pm.Gamma.dist(alpha=1, beta=0.1)))

@@ -1,5 +1,6 @@
 """The log-likelihood of each system at each draw of a fit."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -88,4 +89,8 @@ def to_arviz(fit: Fit) -> Any:
     coords["system"] = np.arange(count.sum())
     table = table if len(count) == count.sum() else np.repeat(table, count, axis=2)
     groups = {"log_likelihood": xr.Dataset({OBSERVED: (list(coords), table)}, coords)}
-    return make_idata(groups_of(fit.idata) | groups | {"log_prior": log_priors(fit)})
+    try:
+        groups["log_prior"] = log_priors(fit)
+    except (ValueError, NotImplementedError) as error:  # leave-one-out needs none
+        warnings.warn(f"There is no log_prior group: {error}", stacklevel=2)
+    return make_idata(groups_of(fit.idata) | groups)

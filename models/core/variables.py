@@ -13,6 +13,7 @@ from pytensor.compile.mode import Mode
 from pytensor.graph import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
+from ...likelihoods.family import UNBOUNDED
 from ...likelihoods.graphs import Element, as_data, as_tensor
 from .parameters import Parameter, Values, checked_number, variable_name
 from .priors import constant_value, is_random
@@ -114,7 +115,10 @@ def draw_values(
         # A few draws are had sooner without compiling.
         drawn = pm.draw(outputs, draws, random_seed=rng, mode=Mode("py", "fast_compile"))
         for item, sample in zip(free, drawn, strict=True):
-            checked_number(f"a draw from the prior of {item.label}", item.kind, np.ravel(sample))
+            if item.kind not in UNBOUNDED:  # half the draws of a Gamma(0.001, 0.001) underflow
+                sample = np.where(sample == 0, np.finfo(float).tiny, sample)
+            for extreme in (np.min(sample), np.max(sample)):
+                checked_number(f"a draw from the prior of {item.label}", item.kind, extreme)
             values |= dict.fromkeys(item.labels, np.reshape(sample, (draws, -1)))
     return values
 

@@ -1,5 +1,1 @@
 """Fits saved to files, and loaded from them."""
-
-from .fits import load_fit
-
-__all__ = ["load_fit"]

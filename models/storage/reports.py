@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..core.fit import Fit
-from ..prediction import (
+from ..prediction.blocks import TooLargeToDraw
+from ..prediction.diagram import plot_system
+from ..prediction.plots import (
     plot_cause_probabilities,
     plot_importance,
     plot_reliability,
-    plot_system,
     plot_weibull,
 )
-from ..prediction.blocks import TooLargeToDraw
 from ..prediction.questions import covariate_columns, per_row_labels
 from .netcdf import PathLike, write_atomically
 

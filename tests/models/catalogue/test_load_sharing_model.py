@@ -144,7 +144,7 @@ def test_planned_variances_are_the_printed_ones_once_corrected():
 
         return integrate.quad(first, 0, end)[0]
 
-    # The paper prints alpha for this factor beta, and alpha + beta' - alpha' for alpha + beta - alpha'.
+    # The paper prints alpha for the factor beta, and beta' for beta in the second denominator.
     bracket = -np.expm1(-both * ends) / both
     bracket -= np.exp(-alone * ends) * -np.expm1(-(both - alone) * ends) / (both - alone)
     assert beta * bracket == pytest.approx(list(map(failures_alone, ends)))

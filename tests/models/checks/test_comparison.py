@@ -87,6 +87,7 @@ def test_a_huge_count(lamp_fit):
         to_arviz(fit)
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # from pandas, about ArviZ 0
 def test_agrees_with_arviz_on_one_row_for_each_system(lamp_fit, fit_of, rival):
     fits = {"constant": lamp_fit(**{name: column[:5] for name, column in GROUPED.items()})}
     scales = {"lamp.scale": rival.idata.posterior["lamp.scale"].values.ravel()}
