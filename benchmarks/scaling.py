@@ -78,9 +78,8 @@ def main():
         for size in (10_000, 100_000, 1_000_000):
             in_new_process(_write, path := Path(folder) / "rows.csv", size)
             reading, building, gradient, memory = in_new_process(_rows, path)
-            print(
-                f"| {size:,} | {reading:.2f} | {building:.2f} | {gradient * 1e3:.2f} | {memory:.0f} |"
-            )
+            seconds = f"{reading:.2f} | {building:.2f} | {gradient * 1e3:.2f}"
+            print(f"| {size:,} | {seconds} | {memory:.0f} |")
     for kind in ("masked series", "autopsies of bridges in series"):
         tables = {size: _table(kind, size) for size in (5, 100)}
         few, many = (  # the first of each two runs fills the cache

@@ -7,7 +7,7 @@ This one takes the data by pointer and is cached under PyTensor's key for the gr
 import dataclasses
 import hashlib
 import math
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -30,6 +30,7 @@ from pytensor.tensor import TensorVariable
 
 from ...data.terms import Floats
 from ...likelihoods.kernels import library
+from .starts import starting_point
 
 Tensor = Any
 
@@ -86,9 +87,8 @@ def _c_logp(graph: Any, data: list[Tensor]) -> Any:
     arrays, entry = [], 0
     for variable in data:
         shape = "".join(f"table[{entry + 1 + axis}], " for axis in range(variable.ndim))
-        arrays.append(
-            f"carray(_pointer(table[{entry}]), ({shape}), np.{np.dtype(variable.dtype).type.__name__})"
-        )
+        dtype = np.dtype(variable.dtype).type.__name__
+        arrays.append(f"carray(_pointer(table[{entry}]), ({shape}), np.{dtype})")
         entry += 1 + variable.ndim
     source = _SOURCE.format(entries=entry, arrays=", ".join(arrays))
     key = CACHED_SRC_FUNCTIONS.get(graph.py_func)
@@ -134,6 +134,12 @@ class CompiledDensity:
             [draws], vectorize_graph(constrained, {position: draws}), mode=_UNCOMPILED
         )
 
+    def _evaluate(self, table: np.ndarray, position: Floats) -> tuple[float, Floats] | None:
+        gradient, value = np.empty(self._size), np.empty(1)
+        pointers = (np.ctypeslib.as_ctypes(array) for array in (position, gradient, value))
+        failed = self._logp.ctypes(self._size, *pointers, table.ctypes.data)
+        return None if failed else (float(value[0]), gradient)
+
     def for_nutpie(self) -> Any:
         """What `nutpie.sample` takes, holding the data as they are now."""
         arrays = [np.asarray(v.get_value(borrow=True), order="C") for v in self._data]
@@ -145,9 +151,7 @@ class CompiledDensity:
             "dims": {},
             "compiled_logp_func": self._logp,
             "compiled_expand_func": _expand(),
-            "initial_point_func": lambda seed: (
-                centre + np.random.default_rng(seed).uniform(-1, 1, shape)
-            ),
+            "initial_point_func": partial(starting_point, partial(self._evaluate, table), centre),
             "shared_data": dict(enumerate(arrays)),  # keeps them alive
             "user_data": table,
             "n_expanded": self._size,

@@ -1,0 +1,35 @@
+import numpy as np
+import pymc as pm
+import pytest
+
+from fatalset.likelihoods import Weibull
+from fatalset.models import LifeTestModel
+from fatalset.models.core.starts import starting_point
+from fatalset.systems import System
+
+
+def cliff(x):
+    rise = np.exp(200 * x[0])
+    return -rise - x @ x / 2, -x - [200 * rise, 0]
+
+
+def test_a_start_on_a_cliff_climbs_off_it_and_others_stay_where_they_fell():
+    starts = np.array([starting_point(cliff, np.zeros(2), seed) for seed in range(40)])
+    fell = np.array([np.random.default_rng(seed).uniform(-1, 1, 2) for seed in range(40)])
+    assert max(np.abs(cliff(x)[1]).max() for x in starts) <= 1e4
+    assert (fell[:, 0] > 0.5).any()
+    assert (starts[fell[:, 0] < 0] == fell[fell[:, 0] < 0]).all()
+    np.testing.assert_allclose(starts[:, 1], fell[:, 1], atol=1e-3)
+
+
+def test_an_impossible_start_is_left_to_the_sampler():
+    assert np.abs(starting_point(lambda x: None, np.full(3, 5.0), 1) - 5).max() <= 1
+
+
+def test_a_sharp_weibull_far_from_its_prior_is_fitted():
+    # At the centre of these priors the cumulative hazard is about 1e60.
+    unit = System("unit")
+    records = LifeTestModel(unit, Weibull(20, 1000)).simulate(200, random_seed=1)
+    priors = Weibull(pm.LogNormal.dist(3, 0.3), pm.LogNormal.dist(-4.5, 3))
+    fit = LifeTestModel(unit, priors).fit(records, random_seed=1, progressbar=False)
+    assert fit.summary().loc["unit.scale", "mean"] == pytest.approx(1000, rel=0.02)
