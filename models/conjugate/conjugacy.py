@@ -108,6 +108,7 @@ def _check_constant_hazards(model: Model, parameters: list[Parameter]) -> None:
             )
     rates = {f"{cause}.rate" for cause in model.system.causes}
     others = [item for item in parameters if item.label not in rates]
+    others.sort(key=lambda item: item.form == "fixed")  # a free one is the clearer culprit
     if getattr(model, "_informative_masking", False):
         named = f" ({others[0].label})" if others else ""
         raise ValueError(

@@ -19,6 +19,7 @@ from ...data.terms import Floats
 from . import balls
 from .balls import BITS, Balls, as_balls
 from .density import EPSILON, TOLERANCE, in_batches
+from .gamma_balls import gamma_cdf, gamma_pdf, gamma_sf
 from .solution import Solution
 
 _NODES, _WEIGHTS = special.roots_sh_legendre(16)
@@ -61,7 +62,7 @@ class Marginal:
             error = self._error(log_x) * (plus + minus) + 1e6 * _NEGLIGIBLE
             doubtful = ~(error < TOLERANCE * (plus - minus))
             result = np.where(doubtful, 0, plus - minus) / x
-            result[doubtful] = [self._in_balls(_gamma_pdf, value) for value in x[doubtful]]
+            result[doubtful] = [self._in_balls(gamma_pdf, value) for value in x[doubtful]]
             return result
 
         return _on_half_line(x, inside, 0.0, 0.0)
@@ -105,7 +106,8 @@ class Marginal:
         In likelihood ratio it lies above the gamma with its gaps added to the rate, and below the
         one with their number added to the shape.
         """
-        low = special.gammaincinv(self._shape, tail)
+        # A margin of three standard deviations, as SciPy's far lower tail is off at huge shapes.
+        low = special.gammaincinv(self._shape, tail) * np.exp(-3 / np.sqrt(1 + self._shape))
         low /= self._decay + self._counts @ self._table.gaps
         high = special.gammainccinv(self._shape + self._counts.sum(1), tail) / self._decay
         with np.errstate(divide="ignore"):
@@ -189,7 +191,7 @@ class Marginal:
             error = (self._error(at) + _PANEL_ERROR) * parts.sum(1) + 1e4 * _NEGLIGIBLE
             doubtful = ~(error < 2 * TOLERANCE * np.maximum(result, against))
             doubtful &= ~(np.abs(result - against) > 10 * error) | (np.asarray(against) == 0)
-        function = _gamma_sf if upper else _gamma_cdf
+        function = gamma_sf if upper else gamma_cdf
         result[doubtful] = [self._in_balls(function, x) for x in np.exp(log_x[doubtful])]
         return np.minimum(result, 1.0)  # rounding can leave it just above
 
@@ -217,18 +219,6 @@ class Marginal:
                 found.append([sizes * solution.sums[rate].spread(row), shapes, rates])
             self._expansions[bits] = np.hstack(found)
         return self._expansions[bits]
-
-
-def _gamma_pdf(shape: arb, rate: arb, x: arb) -> arb:
-    return (shape * (rate * x).log() - rate * x - shape.lgamma()).exp() / x
-
-
-def _gamma_cdf(shape: arb, rate: arb, x: arb) -> arb:
-    return (rate * x).gamma_lower(shape, regularized=1)
-
-
-def _gamma_sf(shape: arb, rate: arb, x: arb) -> arb:
-    return (rate * x).gamma_upper(shape, regularized=1)
 
 
 def _on_half_line(

@@ -267,3 +267,24 @@ def test_it_pickles_and_shows_names_as_text():
     posterior = exact_posterior(SystemModel(system, gamma(2, 5)), rows_of(system, {"time": 1}))
     assert "<b>x" not in posterior._repr_html_()
     assert repr(pickle.loads(pickle.dumps(posterior))) == repr(posterior)
+
+
+@pytest.mark.parametrize("count", [3000, 10**6, 10**9, 10**13])
+def test_the_far_tails_of_a_sharp_posterior(count):
+    system = System("unit")
+    records = rows_of(system, {"time": 2, "count": count})
+    marginal = exact_posterior(SystemModel(system, gamma(1, 1)), records).marginal("unit.rate")
+    with mpmath.workdps(50):
+        a, b = mpmath.mpf(1 + count), mpmath.mpf(1 + 2 * count)
+
+        def tail(x, side):
+            def density(z):
+                return mpmath.exp((a - 1) * mpmath.log(z) - z - mpmath.loggamma(a))
+
+            ends = sorted(b * x + side * mpmath.sqrt(a) * k for k in (0, 0.5, 2, 8))
+            return float(mpmath.quad(density, ends))
+
+        low, high = (float((a + k * mpmath.sqrt(a)) / b) for k in (-7, 7))
+        assert marginal.cdf(low) == pytest.approx(tail(low, -1), rel=1e-9, abs=0)
+        assert marginal.sf(high) == pytest.approx(tail(high, 1), rel=1e-9, abs=0)
+        assert marginal.ppf(tail(low, -1)) == pytest.approx(low, rel=1e-11)

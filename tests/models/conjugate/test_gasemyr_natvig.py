@@ -39,7 +39,7 @@ def five_weights(priors, t):
         {"candidates": "b"},
         {"candidates": "both", "b": earlier},
         {"candidates": "both", "a": earlier},
-        {"candidates": "both", "a": repr(t), "b": repr(t)},
+        {"candidates": "both", "a": f"{t!r}..{t!r}", "b": f"{t!r}..{t!r}"},
     ]
     logs = np.array([after(priors, t, **event).log_evidence for event in events])
     return np.exp(logs - after(priors, t).log_evidence)

@@ -65,9 +65,11 @@ def test_it_agrees_with_the_exact_posterior(case):
 
 def test_it_recovers_the_rates_of_many_simulated_autopsies():
     system, records = load_dataset("shock")
-    summary = gibbs_sample(SystemModel(system, gamma(1, 10)), records, random_seed=1).summary()
+    model = SystemModel(system, gamma(1, 10))
+    summary = gibbs_sample(model, records, random_seed=1).summary()
     assert (np.abs(summary["mean"] - [0.04, 0.1, 0.07, 0.03]) < 3 * summary["sd"]).all()
-    assert (summary["sd"] < 0.3 * summary["mean"]).all()
+    by_nuts = model.fit(records, random_seed=1, progressbar=False).summary()
+    np.testing.assert_allclose(summary["sd"], by_nuts["sd"], rtol=0.1)
 
 
 def test_slow_mixing_is_reported():

@@ -9,7 +9,13 @@ from gamma_cases import FLOODED, PAIR, SERIES, Grid, gamma, model_of, rows_of
 from scipy import stats
 
 from fatalset.likelihoods import Exponential
-from fatalset.models import GammaMixture, SystemModel, cross_check, exact_posterior
+from fatalset.models import (
+    GammaMixture,
+    IdentifiabilityWarning,
+    SystemModel,
+    cross_check,
+    exact_posterior,
+)
 
 ALPHA = {"a.rate": [4, 4, 7], "b.rate": [5, 5, 4]}
 BETA = {"a.rate": [30, 36, 40], "b.rate": [50, 50, 80]}
@@ -122,7 +128,8 @@ def test_other_spellings_of_gamma_priors(prior, terms):
 def test_nuts_under_a_posterior_of_a_signed_prior(signed):
     prior = exact_posterior(SystemModel(PAIR, signed.as_prior()), rows_of(PAIR, *ROWS))
     model, records = SystemModel(PAIR, prior.as_prior()), rows_of(PAIR, {"time": 30}, {"time": 3})
-    fit = model.fit(records, chains=2, draws=2000, tune=400, random_seed=1, progressbar=False)
+    with pytest.warns(IdentifiabilityWarning):
+        fit = model.fit(records, chains=2, draws=2000, tune=400, random_seed=1, progressbar=False)
     assert list(fit.summary().index) == ["a.rate", "b.rate"]
     assert cross_check(fit).passed
 

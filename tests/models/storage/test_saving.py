@@ -74,9 +74,9 @@ def assert_same_records(ours, theirs):
 
 
 def test_every_exported_model_can_be_stored_and_is_tested():
-    exported = [getattr(models, name) for name in {*models.__all__, *models.catalogue.__all__}]
+    exported = [getattr(models, name) for name in models.__all__]
     kinds = {kind for kind in exported if isinstance(kind, type) and issubclass(kind, Model)}
-    assert kinds - {Model} == set(MODELS.values())
+    assert kinds == set(MODELS.values())
     assert set(EVERY_MODEL) == set(MODELS)
 
 
