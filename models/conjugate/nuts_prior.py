@@ -1,23 +1,18 @@
 """A mixture as a prior for PyMC: one vector variable, of which each parameter takes a part."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions import transforms
 from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
-from pytensor.graph import Apply
-from pytensor.link.numba.dispatch.basic import (
-    generate_fallback_impl,
-    register_funcify_and_cache_key,
-)
-from pytensor.tensor.random.op import RandomVariable
+from pymc.logprob.transforms import LogTransform
 from scipy import special
 
+from ...data.terms import Floats
+from ..core.seeded import SeededDraw, SeededRV
 from .balls import as_floats
 from .draws import cancels_too_much, draw
 from .solution import Solution
@@ -45,9 +40,8 @@ class Joint:
                 raise cancels_too_much("NUTS")
             names = (f"_mixture_{i}" for i in range(len(model.named_vars) + 1))
             name = next(n for n in names if model.name_for(n) not in model.named_vars)
-            op = MixtureRV(self)
-            mean = pt.constant(solution.mean)
-            added[self] = model.register_rv(op(mean), name, default_transform=transforms.log)
+            rates = MixtureRV.of(MixtureDraw(self), pt.constant(solution.mean))
+            added[self] = model.register_rv(rates, name, default_transform=JointLog())
         return added[self]
 
     def log_density(self, x: Tensor) -> Tensor:
@@ -71,32 +65,34 @@ class Joint:
         return pt.switch(pt.all(x > 0), total, -np.inf)
 
 
-class MixtureRV(RandomVariable):
-    """Its one input, the mean, gives it its length and a point to start from."""
+class JointLog(LogTransform):
+    """The log of each entry of a vector that has one density."""
 
-    name, signature, dtype = "gamma_mixture", "(n)->(n)", "float64"
+    ndim_supp = 1
+
+    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+        return value.sum(-1)
+
+
+class MixtureDraw(SeededDraw):
+    def __init__(self, joint: Joint) -> None:
+        self.joint, self.shape = joint, joint.solution.mean.shape
+
+    def draw(self, rng: np.random.Generator, vector: Floats) -> Floats:
+        return draw(self.joint.solution, 1, rng)[0]
+
+
+class MixtureRV(SeededRV):
+    """Its one parameter, the mean, gives it its length and a point to start from."""
+
+    name = "gamma_mixture"
+    extended_signature = "[rng],(n)->[rng],(n)"
     _print_name = ("GammaMixture", "\\operatorname{GammaMixture}")
-    __props__ = (*RandomVariable.__props__, "joint")
-
-    def __init__(self, joint: Joint, **options: Any) -> None:
-        super().__init__(**options)
-        self.joint = joint
-
-    def rng_fn(self, rng: np.random.Generator, mean: Any, size: Any) -> Any:
-        shape = () if size is None else tuple(size)
-        return draw(self.joint.solution, int(np.prod(shape)), rng).reshape(*shape, -1)
-
-
-@register_funcify_and_cache_key(MixtureRV)
-def _numba_mixture(op: MixtureRV, node: Apply, **kwargs: Any) -> tuple[Any, None]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Numba will use object mode")
-        return generate_fallback_impl(op, node=node), None
 
 
 @_logprob.register(MixtureRV)
 def _mixture_logp(op: MixtureRV, values: Any, *inputs: Any, **kwargs: Any) -> Tensor:
-    return op.joint.log_density(values[0])
+    return op.drawer.joint.log_density(values[0])
 
 
 @_support_point.register(MixtureRV)

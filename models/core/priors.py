@@ -11,6 +11,7 @@ from pymc.logprob.abstract import MeasurableOp
 from pymc.pytensorf import constant_fold
 from pytensor.graph import Constant, Variable, ancestors
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.random.op import RandomVariable
 
 from ...data import Records
@@ -81,6 +82,10 @@ def _folded(variable: Tensor) -> np.ndarray | None:
     inputs = list(ancestors([variable]))
     if any(is_random(v) or (v.owner is None and not isinstance(v, Constant)) for v in inputs):
         return None
+    if isinstance(variable.owner.op, Elemwise) and variable.dtype.startswith("float"):
+        # PyMC 5 keeps the rate of Gamma.dist(2, 10) as 1 / 10 in single precision.
+        parts = [np.asarray(_folded(part)) for part in variable.owner.inputs]
+        variable = variable.owner.op(*(p if p.dtype == bool else p.astype(float) for p in parts))
     return np.asarray(constant_fold([variable])[0])
 
 

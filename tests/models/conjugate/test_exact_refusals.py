@@ -46,7 +46,9 @@ def test_hierarchies_covariates_and_dependent_masking():
             exact_posterior(model, records)
     with pytest.raises(ValueError, match=r"not conjugate: .*coef\[load\]"):
         exact_posterior(SystemModel(SERIES, gamma(1, 1), covariates="load"), records)
-    model = MaskedSeriesModel(SERIES, gamma(1, 1), masking={"a": 0.1, "b": 0.5, "c": 0.9})
+    model = MaskedSeriesModel(
+        SERIES, gamma(1, 1), masking={"a": 0.1, "b": 0.5}, groups=[("a", "b")]
+    )
     with pytest.raises(ValueError, match="`masking` depends on the cause"):
         exact_posterior(model, records)
     with pytest.raises(ValueError, match="every parameter is fixed"):

@@ -15,6 +15,8 @@ from fatalset.models import (
     SystemModel,
     cross_check,
     exact_posterior,
+    power_scaling,
+    prior_predictive,
 )
 
 ALPHA = {"a.rate": [4, 4, 7], "b.rate": [5, 5, 4]}
@@ -158,3 +160,18 @@ def test_nuts_under_a_posterior_of_a_signed_prior(signed):
 def test_bad_mixtures(weights, alpha, beta, words):
     with pytest.raises(ValueError, match=words):
         GammaMixture(weights, alpha, beta)
+
+
+def test_checks_of_a_fit_under_a_mixture_prior():
+    experts = GammaMixture(
+        [0.5, 0.5], {"a.rate": [2, 8], "b.rate": [8, 2]}, dict.fromkeys(["a.rate", "b.rate"], 20)
+    )
+    model = SystemModel(PAIR, experts.as_prior())
+    records = rows_of(PAIR, {"time": 9, "a": "2"}, {"time": 3, "a": "1"})
+    fit = model.fit(records, chains=2, random_seed=1, progressbar=False)
+    assert cross_check(fit).passed
+    assert list(power_scaling(fit).index) == ["a.rate", "b.rate"]
+    assert len(prior_predictive(model, records, 20, random_seed=1)) == 20
+    with model.build(records):
+        drawn = pm.sample_prior_predictive(400, random_seed=1).prior["a.rate"].values.ravel()
+    assert stats.kstest(drawn, experts.marginal("a.rate").cdf).pvalue > 1e-3
