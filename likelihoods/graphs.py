@@ -1,5 +1,6 @@
 """Joins families, whose parameters are tensors, to the Ops."""
 
+import uuid
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -115,4 +116,5 @@ def row_graph(records: Records, families: Sequence[Family]) -> Tensor:
 
 def as_data(array: np.ndarray) -> Tensor:
     """An array as a graph's input. A constant would be compiled in, anew for each data set."""
-    return pytensor.shared(np.ascontiguousarray(array), borrow=True)
+    name = f"records_{uuid.uuid4().hex[:12]}"  # nutpie on PyMC 5 refuses two of one name
+    return pytensor.shared(np.ascontiguousarray(array), name, borrow=True)

@@ -46,6 +46,10 @@ def test_other_options_go_to_pymc():
     assert_conjugate(CONJUGATE.fit(KNOWN, initvals=start, nuts_sampler="pymc", cores=1, **QUIET))
 
 
+def test_nutpie_through_pymc():
+    assert_conjugate(CONJUGATE.fit(KNOWN, nuts_sampler="nutpie", **QUIET))
+
+
 def test_an_unknown_nutpie_is_used_through_its_public_interface(monkeypatch):
     monkeypatch.setattr(sampling, "is_supported", lambda model: False)
     assert_conjugate(CONJUGATE.fit(KNOWN, **QUIET))
