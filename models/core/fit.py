@@ -70,7 +70,8 @@ class Fit(Predictions):
         names = {variable_name(label): label for label in labels}
         found = {}
         for name in dict.fromkeys([*names, *map(str, posterior.data_vars)]):
-            if name not in posterior or (name.startswith("_") and name not in names):
+            hidden = name.startswith("_") or name.endswith("__")  # the latter are PyMC's transforms
+            if name not in posterior or (hidden and name not in names):
                 continue
             array = posterior[name].transpose("chain", "draw", ...)
             if array[0, 0].size == 1:
