@@ -1,19 +1,10 @@
-"""Time and memory of the exact posterior at its size targets: each under 10 s and 1 GB.
-
-Run `python benchmarks/exact.py`. Each case has a process of its own, and is timed from
-`exact_posterior` to the end of `summary`. Memory is that process's peak, imports included. All the
-records are simulated or made up.
-"""
-
-import multiprocessing
-import resource
-import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
+"""Time and memory of the exact posterior, from simulated or made-up records to its summary."""
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+from cases import BRIDGE
+from measure import in_new_process, peak_megabytes, timed
 
 from fatalset.data import read_records
 from fatalset.likelihoods import Exponential
@@ -26,7 +17,6 @@ from fatalset.models import (
 )
 from fatalset.systems import System
 
-BRIDGE = System("a & d | b & e | a & c & e | b & c & d")
 SERIES = System("a & b & c")
 
 
@@ -61,24 +51,22 @@ CASES = {
 def measure(case):
     records = CASES[case]()
     model = SystemModel(records.system, Exponential(pm.Gamma.dist(1.5, 15)))
-    wall, cpu = time.perf_counter(), time.process_time()
-    try:
-        exact_posterior(model, records).summary()
-        outcome = "solved"
-    except TooLargeError:
-        outcome = "refused"
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return f"| {case} | {outcome} | {wall:.2f} | {cpu:.2f} | {megabytes:.0f} |"
+
+    def outcome():
+        try:
+            exact_posterior(model, records).summary()
+        except TooLargeError:
+            return "refused"
+        return "solved"
+
+    seconds, found = timed(outcome)
+    return f"| {case} | {found} | {seconds:.2f} | {peak_megabytes():.0f} |"
 
 
 def main():
-    print("| records | outcome | wall (s) | CPU (s) | peak (MB) |\n|---|---|---|---|---|")
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        for line in pool.map(measure, CASES):
-            print(line, flush=True)
+    print("| records | outcome | seconds | peak, MB |")
+    for case in CASES:
+        print(in_new_process(measure, case), flush=True)
 
 
 if __name__ == "__main__":

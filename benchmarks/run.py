@@ -7,7 +7,16 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-SUITES = ("gradients", "fits", "scaling", "peers", "exact", "cross_checks", "calibration")
+SUITES = (
+    "gradients",
+    "fits",
+    "scaling",
+    "peers",
+    "predictions",
+    "exact",
+    "cross_checks",
+    "calibration",
+)
 
 if __name__ == "__main__":
     packages = ", ".join(f"{name} {version(name)}" for name in ("pymc", "numba", "nutpie"))

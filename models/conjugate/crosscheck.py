@@ -194,7 +194,7 @@ class CrossCheck:
         ax.set(xlabel=literal(label), ylabel="density")
         ax.locator_params(nbins=4)
         if legend:
-            ax.legend(frameon=False)
+            ax.legend(frameon=False, fontsize="small", handlelength=1, borderaxespad=0)
         return ax
 
 
