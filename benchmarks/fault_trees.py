@@ -8,27 +8,20 @@ with the longer-lived half still working and unexamined.
 """
 
 import argparse
-import time
 import warnings
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from measure import timed
 
 from fatalset.systems import System, read_open_psa
 
 
-def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return function(*args, **options), time.perf_counter() - start
-
-
 def evaluate(path: Path) -> None:
-    (system, probabilities), reading = timed(read_open_psa, path)
-    probability, evaluating = timed(system.failure_probability, probabilities)
+    reading, (system, probabilities) = timed(read_open_psa, path)
+    evaluating, probability = timed(system.failure_probability, probabilities)
     try:
-        cuts, listing = timed(system.minimal_cut_sets)
+        listing, cuts = timed(system.minimal_cut_sets)
         listed = f"{len(cuts):>10,}{listing:>10.3f}"
     except ValueError:
         listed = f"{'too many':>10}"
@@ -47,9 +40,9 @@ def fit(system: System, rows: int, draws: int) -> None:
     truth = {f"{cause}.rate": rate for cause, rate in zip(system.causes, rates, strict=True)}
     stop = None
     for name in ("all failed", "half working"):
-        records, simulating = timed(model.simulate, rows, stop, random_seed=1, parameters=truth)
+        simulating, records = timed(model.simulate, rows, stop, random_seed=1, parameters=truth)
         stop = float(np.median(records.time))
-        result, fitting = timed(
+        fitting, result = timed(
             model.fit, records, draws=draws, tune=draws, chains=2, random_seed=1, progressbar=False
         )
         summary = result.summary().loc[list(truth)]

@@ -18,10 +18,10 @@ from ...systems.histories import DONE
 from ..core.diagnostics import ConvergenceWarning
 from ..core.fit import Fit
 from ..core.model import Model, Seed
+from ..observation.designs import check_count
 from .choices import Settled, choices
 from .conjugacy import conjugate
 from .draws import thinned
-from .mixture import check_count
 from .posterior import fit_of
 from .problem import FIXED, Problem
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ...likelihoods import Exponential
 from ...systems.names import listing, unknown_name
 from ..core.model import Seed
+from ..observation.designs import check_count
 from .density import log_density, net_share
 from .draws import draw
 from .marginal import Marginal
@@ -161,11 +162,6 @@ class GammaMixture:
     def _repr_html_(self) -> str:
         table = self.summary().to_html(float_format="{:.4g}".format)
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{self._title()}</p>{table}</div>'
-
-
-def check_count(name: str, value: Any) -> None:
-    if not isinstance(value, int | np.integer) or value < 1:
-        raise ValueError(f"{name} must be a whole number, 1 or more, not {value!r}")
 
 
 def _checked(weights: Any, alpha: Any, beta: Any) -> tuple[list[str], Problem]:

@@ -16,10 +16,11 @@ from ..core.compat import make_idata
 from ..core.fit import Fit
 from ..core.model import Model, Seed
 from ..core.parameters import variable_name
+from ..observation.designs import check_count
 from . import predictive
 from .conjugacy import Conjugate, conjugate
 from .draws import draw
-from .mixture import GammaMixture, check_count
+from .mixture import GammaMixture
 from .problem import Sample
 from .solution import Solution
 
