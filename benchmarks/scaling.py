@@ -12,7 +12,7 @@ from fatalset.likelihoods import Weibull
 from fatalset.models import AutopsyModel, MaskedSeriesModel, ShockModel, SystemModel
 from fatalset.systems import System
 
-BRIEF = {"draws": 10, "tune": 10, "chains": 2, "random_seed": 1, "progressbar": False}
+SAMPLING = {"random_seed": 1, "progressbar": False}
 
 
 def _write(path, size):
@@ -24,9 +24,9 @@ def _rows(path):
     model.build(cases.simulated(model, 10)).logp()  # loads what any size needs
     reading, records = timed(read_records, path, model.system)
     building, _ = timed(lambda: model.build(records).logp())
-    model.fit(records, **BRIEF)
+    fitting, _ = timed(model.fit, records, draws=200, tune=200, chains=2, **SAMPLING)
     memory = peak_megabytes()
-    return reading, building, gradient_seconds(model.build(records)), memory
+    return reading, building, gradient_seconds(model.build(records)), fitting, memory
 
 
 def _bridges(count):
@@ -49,7 +49,7 @@ def _table(kind, size):
 def _first_draw(kind, size, table):
     def run():
         model = _large_model(kind, size)
-        model.fit(read_records(table, model.system), **BRIEF | {"draws": 1, "tune": 1, "chains": 1})
+        model.fit(read_records(table, model.system), draws=1, tune=1, chains=1, **SAMPLING)
 
     return timed(run)[0]
 
@@ -73,12 +73,12 @@ def _hard_systems():
 
 
 def main():
-    print("| bridge autopsies | reading, s | building, s | gradient, ms | peak of a fit, MB |")
+    print("| bridge autopsies | reading, s | building, s | gradient, ms | fit, s | peak, MB |")
     with tempfile.TemporaryDirectory() as folder:
         for size in (10_000, 100_000, 1_000_000):
             in_new_process(_write, path := Path(folder) / "rows.csv", size)
-            reading, building, gradient, memory = in_new_process(_rows, path)
-            seconds = f"{reading:.2f} | {building:.2f} | {gradient * 1e3:.2f}"
+            reading, building, gradient, fitting, memory = in_new_process(_rows, path)
+            seconds = f"{reading:.2f} | {building:.2f} | {gradient * 1e3:.2f} | {fitting:.1f}"
             print(f"| {size:,} | {seconds} | {memory:.0f} |")
     for kind in ("masked series", "autopsies of bridges in series"):
         tables = {size: _table(kind, size) for size in (5, 100)}
