@@ -18,20 +18,24 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - start, result
 
 
-def best_seconds(function):
-    """The least time per call over 15 batches, each of about 20 ms."""
-    function()
-    number = max(1, int(0.02 / timed(function)[0]))
-    return min(timeit.repeat(function, number=number, repeat=15)) / number
+def best_seconds(*functions):
+    """For each, the least time per call over 60 batches of about 10 ms.
+
+    They take turns, so that a busy spell of the machine slows all alike.
+    """
+    for function in functions:
+        function()
+    batches = [(f, max(1, int(0.01 / timed(f)[0]))) for f in functions]
+    return np.min([[timeit.timeit(f, number=n) / n for f, n in batches] for _ in range(60)], axis=0)
 
 
-def gradient_seconds(model, mode="NUMBA"):
-    """Value and gradient of a whole `pm.Model`, at its initial point."""
+def gradient_of(model, mode="NUMBA"):
+    """A call of the value and gradient of a whole `pm.Model`, at its initial point."""
     function = model.logp_dlogp_function(ravel_inputs=True, mode=mode)
     function.set_extra_values({})
     start = model.initial_point()
     point = np.concatenate([np.ravel(start[value.name]) for value in model.value_vars])
-    return best_seconds(lambda: function(point))
+    return lambda: function(point)
 
 
 def peak_megabytes():

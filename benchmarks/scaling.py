@@ -5,7 +5,7 @@ from pathlib import Path
 
 import cases
 import pandas as pd
-from measure import gradient_seconds, in_new_process, peak_megabytes, timed
+from measure import best_seconds, gradient_of, in_new_process, peak_megabytes, timed
 
 from fatalset.data import read_records
 from fatalset.likelihoods import Weibull
@@ -26,7 +26,8 @@ def _rows(path):
     building, _ = timed(lambda: model.build(records).logp())
     fitting, _ = timed(model.fit, records, draws=200, tune=200, chains=2, **SAMPLING)
     memory = peak_megabytes()
-    return reading, building, gradient_seconds(model.build(records)), fitting, memory
+    (gradient,) = best_seconds(gradient_of(model.build(records)))
+    return reading, building, gradient, fitting, memory
 
 
 def _bridges(count):
