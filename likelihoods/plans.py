@@ -17,7 +17,7 @@ from .kernels.simd import LANES
 from .panels import first_panels
 from .programs import Program, compile_program
 
-_CACHED_FLOATS = 2048  # registers of one block, so that they and their adjoints stay in L1
+_CACHED_FLOATS = 4096  # registers of one block, so that they and their adjoints stay in cache
 
 
 class Source(NamedTuple):
