@@ -210,7 +210,7 @@ def make_plan(records: Records, sources: Sequence[Source], parameters: int) -> P
     planner = _Planner(sources)
     by_kind: dict[bool, list[tuple[TermGroup, Floats]]] = defaultdict(list)
     for group in records._terms:
-        weights: Floats = records.count[group.rows] * (-1.0 if group.role == "entry" else 1.0)
+        weights = records.count[group.rows].astype(float) * (-1 if group.role == "entry" else 1)
         by_kind[group.role in ("whole", "entry")].append((group, weights))
     everything = by_kind[True] + by_kind[False]
     row_section = sum_section = planner.section(everything)

@@ -116,7 +116,7 @@ class LoadSharingModel(StaggeredTest):
             0.005
         """
         counts, durations = planned_batches(sizes, starts, end)
-        given, values = parameters or {}, {}
+        given, values = parameters or {}, Values()
         known_names(given, self._labels, "rate")
         for item in self._rates:
             stated = [checked_number(n, "rate", given[n]) for n in item.labels if n in given]

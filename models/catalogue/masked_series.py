@@ -172,9 +172,8 @@ class MaskedSeriesModel(LifetimeModel):
         share = self.resolved
         if share is None and source is not None:
             vague = source.masked & (source.candidates.sum(1) > 1)
-            share = source.count[vague & _analysed(source)].sum() / max(
-                source.count[vague].sum(), 1
-            )
+            analysed = source.count[vague & _analysed(source)].sum()
+            share = float(analysed) / max(int(source.count[vague].sum()), 1)
         if not share or candidates is None:
             return write_records(lives, design, None, candidates, stated)
         analysed = (

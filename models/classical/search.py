@@ -79,7 +79,7 @@ def _ascend(objective: Objective, point: Floats, height: float, gradient: Floats
     inverse = None
     for _ in range(50 + 10 * len(point)):
         step = gradient / (1 + np.abs(gradient).max()) if inverse is None else inverse @ gradient
-        gain = gradient @ step
+        gain = float(gradient @ step)
         if gain < 1e-8 or not (moved := _uphill(objective, point, step, height, gain / 10)):
             break
         stride, turn = moved[0] - point, gradient - moved[2]

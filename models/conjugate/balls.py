@@ -52,7 +52,7 @@ def is_accurate(values: Any, bits: float, floor: float = 0.0) -> bool:
     return all(v.rel_accuracy_bits() >= bits or v.rad() < floor for v in np.asarray(values).flat)
 
 
-def refined(compute: Callable[[int], Any], bits: float, start: float, floor: float = 0.0) -> Any:
+def refined(compute: Callable[[int], Any], bits: float, start: float, floor: Any = 0.0) -> Any:
     """`compute(precision)`, with the precision doubled until the result is accurate."""
     working = int(start)
     while working <= MOST_BITS:
@@ -75,7 +75,7 @@ class GammaSums:
     def __init__(self, tilts: list[Tilt], tick: Fraction, exposure: float, lost: float) -> None:
         self.tick, self.exposure, self._lost = tick, exposure, lost
         points: dict[tuple[int, int], int] = {}
-        index, coefficients, starts = [], [], np.zeros(len(tilts), dtype=np.int64)
+        index, coefficients, starts = list[int](), list[int](), np.zeros(len(tilts), dtype=np.int64)
         # In sorted order neighbours share their first gaps, whose product is kept on a stack.
         order = sorted(range(len(tilts)), key=lambda i: tilts[i].gaps)
         stack: list[dict[int, int]] = [{0: 1}]

@@ -17,7 +17,7 @@ class _Step(NamedTuple):
     """One multiplication: the block that each option and old block became, and the log weights."""
 
     factor: Factor
-    became: Indices
+    became: np.ndarray
     before: Floats
     after: Floats
 

@@ -92,7 +92,7 @@ def choices(problem: Problem, settled: Settled) -> Iterator[Choice]:
                 if len(nodes) > 1 or others or cell.start < cell.stop < NEVER:
                     yield _choice(number, sample, group, nodes, earliest)
                 elif cell.start == cell.stop:
-                    settled.add(sample, cause, count.sum(), 0.0)
+                    settled.add(sample, cause, int(count.sum()), 0.0)
                     settled.fatal += [(number, group.rows, cause)] * (cell.start == END)
 
 
@@ -116,7 +116,7 @@ def _choice(
         if low != earliest[cause] or low < high < NEVER
         for rank in {earliest[cause], low, high} - {ORIGIN, NEVER}
     }
-    tables = [group.times[:, sorted(slots)]] * bool(slots)
+    tables: list[np.ndarray] = [group.times[:, sorted(slots)]] * bool(slots)
     tables += [] if group.mask is None else [group.mask[:, causes[fatal]]] * bool(fatal.any())
     case = label_rows(*tables) if tables else np.zeros(len(group.rows), dtype=np.int64)
     example = np.zeros(case.max() + 1, dtype=np.int64)

@@ -79,7 +79,7 @@ class Reference:
                 f"{tail:.0%} quantile",
                 edge,
                 lambda x: float(np.quantile(x[:, i], tail)),
-                lambda x: tail - (x[..., i] <= edge),
+                lambda x: np.where(x[..., i] <= edge, tail - 1, tail),
             )
 
         def of_two(i: int, j: int) -> _Statistic:

@@ -65,7 +65,7 @@ def conjugate(model: Model, records: Records) -> tuple[Conjugate, Records]:
     if not hasattr(model, "_failures_and_exposures"):
         _check_constant_hazards(model, parameters)
 
-    problem, rate_of, fixed = Problem.of_prior([1], [], []), {}, {}
+    problem, rate_of, fixed = Problem.of_prior([1], [], []), dict[str, int](), dict[str, float]()
     offsets: dict[Any, int] = {}
     for item in parameters:
         if item.form == "fixed":
@@ -73,6 +73,7 @@ def conjugate(model: Model, records: Records) -> tuple[Conjugate, Records]:
                 _refuse(item, "has a value for each row")
             fixed |= dict.fromkeys(item.labels, item.value)
             continue
+        owner: object
         if isinstance(item.value, MixturePart):
             owner, prior, position = item.value.joint, item.value.joint.problem, item.value.rate
         else:
@@ -157,5 +158,5 @@ def _gamma_terms(prior: Any) -> np.ndarray | None:
     if prior.name not in ("Gamma", "Exponential") or not numeric:
         return None
     beta = given.get("beta", given.get("lam"))
-    beta = 1 / given.get("scale", given.get("mu")) if beta is None else beta
+    beta = 1 / given["scale" if "scale" in given else "mu"] if beta is None else beta
     return np.vstack(np.broadcast_arrays(1.0, given.get("alpha", 1.0), beta))

@@ -26,7 +26,7 @@ def log_prior_terms(problem: Problem, x: Floats) -> tuple[Floats, Floats]:
     return logs, parts + np.abs(log_x) @ np.abs(alpha - 1).T + x @ beta.T
 
 
-def in_batches(x: Floats, width: int) -> list[Floats]:
+def in_batches(x: np.ndarray, width: int) -> list[np.ndarray]:
     """The points in batches small enough to hold `width` values for each."""
     return np.array_split(x, max(1, min(len(x), len(x) * width // _VALUES_AT_ONCE)))
 

@@ -65,7 +65,7 @@ def cancels_too_much(purpose: str) -> ValueError:
 
 
 def _draw_rate(
-    solution: Solution, rate: int, terms: Indices, tilts: Indices, rng: np.random.Generator
+    solution: Solution, rate: int, terms: Indices, tilts: np.ndarray, rng: np.random.Generator
 ) -> Floats:
     """From tilted gammas. Their logs have log-concave densities, whose norms are known.
 

@@ -72,7 +72,7 @@ def gibbs_sample(
 
 
 class _Edges(NamedTuple):
-    """The edges of every case of every choice, end to end, with the `ends` and `count` of each."""
+    """The edges of every case of every choice, end to end, with its `ends` and `systems`."""
 
     node: Indices
     child: Indices
@@ -81,7 +81,7 @@ class _Edges(NamedTuple):
     width: Floats
     log_known: Floats
     ends: Indices
-    count: Indices
+    systems: Indices
 
 
 class Gibbs:
@@ -92,15 +92,15 @@ class Gibbs:
         columns = [[np.zeros(0, dtype=kind)] for kind in "iiidddii"]
         for choice in choices(problem, self.settled):
             shape = choice.delay.shape
-            by_edge = (getattr(choice, name) for name in _Edges._fields[:-2])
-            values = [np.broadcast_to(column, shape).ravel() for column in by_edge]
+            fields = (getattr(choice, name) for name in _Edges._fields[:-2])
+            values = [np.broadcast_to(column, shape).ravel() for column in fields]
             values += [np.full(shape[0], shape[1]), choice.count.astype(np.int64)]
             for column, value in zip(columns, values, strict=True):
                 column.append(value)
         *by_edge, sizes, count = (
             np.concatenate(c, dtype=np.int64 if c[0].dtype.kind == "i" else float) for c in columns
         )
-        self.edges = _Edges(*by_edge, sizes.cumsum(), count)
+        self.edges = _Edges._make([*by_edge, sizes.cumsum(), count])
         alpha, beta = problem.alpha, problem.beta
         self._fronts = problem.log_weights + (alpha * np.log(beta) - special.gammaln(alpha)).sum(1)
 

@@ -183,7 +183,7 @@ def _checked(weights: Any, alpha: Any, beta: Any) -> tuple[list[str], Problem]:
                 raise ValueError(f"{name} of {label} must be positive and finite, not {values}")
             table[:, i] = values
     total = sum(map(Fraction, np.ravel(weights).tolist()))
-    if abs(total - 1) > 1e-6:
+    if abs(float(total) - 1) > 1e-6:
         raise ValueError(f"the weights must sum to 1, not {float(total):g}")
     problem = Problem.of_prior(weights, *tables)
     if problem.is_signed:

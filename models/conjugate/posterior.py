@@ -73,7 +73,9 @@ class ExactPosterior(GammaMixture):
         if len(self._batches) == 1:
             return first
         arrays = [batch._arrays() for batch in self._batches]
-        joined = {name: np.concatenate([each[name] for each in arrays]) for name in arrays[0]}
+        joined: dict[str, Any] = {
+            name: np.concatenate([each[name] for each in arrays]) for name in arrays[0]
+        }
         extra = pd.concat([batch.extra for batch in self._batches], ignore_index=True)
         return replace(first, extra=extra, **joined)
 
@@ -113,7 +115,7 @@ class ExactPosterior(GammaMixture):
         """
         sample, ages = self._sample("reliability"), np.atleast_1d(np.asarray(times, dtype=float))
         if ages.ndim > 1 or not np.all(ages >= 0):
-            raise ValueError(f"times must be a number or a list of numbers, 0 or more, not {times}")
+            raise ValueError(f"times must be a number or a list of numbers, 0 or more, not {ages}")
         name = None if of is None else known_names([of], self.model.system.causes, "component")[0]
         nodes = predictive.survival_diagram(sample, name)
         values = [

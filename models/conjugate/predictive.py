@@ -65,7 +65,8 @@ def reliability(solution: Solution, sample: Sample, nodes: Nodes, time: float) -
         for node, (cause, *children) in nodes.items():
             rate, values[node] = int(sample.rate_of[cause]), {}
             for struck, child in zip((1, 0), children, strict=True):
-                step, factor = [0] * (2 * len(shared)), 1
+                step = [0] * (2 * len(shared))
+                factor: Any = 1
                 if rate in shared:
                     step[2 * shared.index(rate) + struck] = 1
                 elif rate == FIXED:

@@ -50,11 +50,11 @@ class Problem:
     @classmethod
     def of_prior(cls, weights: ArrayLike, alpha: ArrayLike, beta: ArrayLike) -> Self:
         exact = [Fraction(weight) for weight in np.ravel(weights).tolist()]
-        total, kept = sum(exact), np.flatnonzero(exact)
+        total, kept = sum(exact), [weight != 0 for weight in exact]
         shapes, rates = (np.array(x, dtype=float).reshape(len(exact), -1) for x in (alpha, beta))
         none = np.zeros(shapes.shape[1], dtype=np.int64)
         scaled = tuple(weight / total for weight in exact if weight)
-        return cls(scaled, shapes[kept], rates[kept], none, 0.0 * none)
+        return cls(scaled, shapes[kept], rates[kept], none, np.zeros(len(none)))
 
     @property
     def size(self) -> int:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 Groups = dict[str, xr.Dataset]
 
-DEFAULTS = {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.9}
+DEFAULTS: dict[str, Any] = {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.9}
 _OPTIONS = {*DEFAULTS, "cores", "random_seed", "progressbar"}
 _KEPT_DENSITIES = 16
 _densities: dict[Any, tuple[CompiledDensity, list[SharedVariable]]] = {}  # the latest used is last
@@ -83,7 +83,9 @@ def _nutpie(model: pm.Model, options: dict[str, Any], reuse: bool) -> Groups:
     key, data = _signature(model) if reuse else (None, [])
     arrays = [variable.get_value(borrow=True) for variable in data]
     with _lock:
-        density, slots = _densities.pop(key, None) or (CompiledDensity(model), data)
+        density, slots = (
+            _densities.pop(key) if key in _densities else (CompiledDensity(model), data)
+        )
         if reuse:
             _densities[key] = density, slots
             if len(_densities) > _KEPT_DENSITIES:

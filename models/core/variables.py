@@ -42,7 +42,7 @@ def add_labelled(
 
     With `track`, tensors of the user's are recorded under their labels too.
     """
-    model, values = pm.modelcontext(None), {}
+    model, values = pm.modelcontext(None), Values()
     for item in parameters:
         name, value = variable_name(prefix + item.label), item.value
         if item.needs_users_model:

@@ -143,7 +143,7 @@ class Acceleration:
         """The families' own parameters, and then the formulas'."""
         if records is None or not len(records):
             return own + self._given
-        found, variances = [], {}
+        found, variances = [], dict[str, float]()
         for regression, (items, _, variance) in zip(
             self.regressions, self._coded(records), strict=True
         ):
@@ -169,7 +169,7 @@ class Acceleration:
         self, families: dict[str, Family], values: Values, columns: pd.DataFrame
     ) -> dict[str, Family]:
         """The families by cause, for rows with these columns."""
-        changed = {}
+        changed: dict[str, Family] = {}
         for regression in self.regressions:
             log_stretch = regression.log_stretch(values, Covariates(columns))
             changed |= {c: stretched(families[c], log_stretch) for c in regression.causes}

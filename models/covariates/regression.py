@@ -106,7 +106,7 @@ class Regression:
             The parameters; for each coefficient, the spread of its column; and the variance that
             default priors give to the log life at the rows' mean, against that at the reference.
         """
-        found, spreads, variance = [], {}, 0.0
+        found, spreads, variance = [], dict[str, float](), 0.0
         levels = {f: self._levels(f, covariates) for f in self.factors if covariates.has_levels(f)}
         centres = {
             factor: self._centre(factor, covariates.numbers(factor), counts)

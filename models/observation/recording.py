@@ -66,7 +66,7 @@ def write_records(
         lower=np.where(blank, 0, lower),
         upper=np.where(blank, np.inf, upper),
         candidates=candidates,
-        masked=lives.failed & ~at_once & masked & (candidates is not None),
+        masked=lives.failed & ~at_once & np.asarray(masked) & (candidates is not None),
         entry=design.entry,
         last_ok=np.where(at_once, 0, last_ok),
         extra=design.columns,

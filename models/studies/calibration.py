@@ -69,8 +69,8 @@ class Calibration:
         def excess(counts: np.ndarray, size: int) -> np.ndarray:
             return np.concatenate([[0], counts / size, [1]]) - levels
 
-        limits = (excess(n, size) for n in uniformity.band(size, FALSE_ALARMS / len(names)))
-        ax.fill_between(levels, *limits, color=GUIDE_COLOUR, alpha=0.2, lw=0, label="99% band")
+        low, high = (excess(n, size) for n in uniformity.band(size, FALSE_ALARMS / len(names)))
+        ax.fill_between(levels, low, high, color=GUIDE_COLOUR, alpha=0.2, lw=0, label="99% band")
         for position, name in enumerate(names):
             curve = excess(uniformity.counts_below(self._ranks[name]), len(self._ranks[name]))
             ax.plot(levels, curve, label=literal(name), **line_style(position))

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import closing
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import cloudpickle
 import loky
@@ -93,9 +93,9 @@ def run_study(
         pool = executor or loky.get_reusable_executor(timeout=60)
         pool = pool.get_executor() if hasattr(pool, "get_executor") else pool  # a Dask client
         jobs = {(e, r): (packed[e], seed, r) for e, r in missing}
-        progress = {"console": Console(stderr=True), "disable": not progressbar}
+        progress = partial(track, console=Console(stderr=True), disable=not progressbar)
         with closing(_finished(pool, jobs)) as finished:
-            for key, outcome in track(finished, "Fitting", len(jobs), **progress):
+            for key, outcome in progress(finished, "Fitting", len(jobs)):
                 outcomes[key] = outcome
                 if saved is not None and "error" not in outcome:
                     saved.add(key, outcome)
