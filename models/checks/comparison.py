@@ -145,10 +145,8 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
         >>> from fatalset.models import MaskedSeriesModel
         >>> system, records = load_dataset("usher_hodgson")
         >>> options = {"own rates": Exponential(), "one rate": {system.causes: Exponential()}}
-        >>> fits = {
-        ...     name: MaskedSeriesModel(system, lifetimes).fit(records, progressbar=False)
-        ...     for name, lifetimes in options.items()
-        ... }
+        >>> models = {name: MaskedSeriesModel(system, given) for name, given in options.items()}
+        >>> fits = {n: m.fit(records, random_seed=1, progressbar=False) for n, m in models.items()}
         >>> list(compare(fits).index)
         ['one rate', 'own rates']
     """
@@ -237,7 +235,19 @@ def _incomparable(one: Fit, other: Fit) -> str | None:
 
 
 def plot_comparison(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
-    """Each model's shortfall from the best, with two standard errors, from `compare`'s table."""
+    """Each model's shortfall from the best, with two standard errors, from `compare`'s table.
+
+    Example:
+        >>> from fatalset.data import load_dataset
+        >>> from fatalset.likelihoods import Exponential
+        >>> from fatalset.models import MaskedSeriesModel
+        >>> system, records = load_dataset("usher_hodgson")
+        >>> model = MaskedSeriesModel(system, Exponential())
+        >>> fit = model.fit(records, random_seed=1, progressbar=False)
+        >>> pooled = MaskedSeriesModel(system, {system.causes: Exponential()})
+        >>> rival = pooled.fit(records, random_seed=1, progressbar=False)
+        >>> ax = plot_comparison(compare({"own rates": fit, "one rate": rival}))
+    """
     if not isinstance(table, pd.DataFrame) or not {"elpd_diff", "dse"} <= set(table):
         raise TypeError("plot_comparison takes the table that compare returns")
     ax, places = axes(ax, (6.4, 1.2 + 0.45 * len(table))), np.arange(len(table))

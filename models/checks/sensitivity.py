@@ -101,6 +101,15 @@ def plot_prior_against_posterior(
 
     Without a `parameter`, each row is scaled so that its prior's interval runs from -1 to 1, on
     the log scale if the parameter is positive. A posterior that fills its bar learnt little.
+
+    Example:
+        >>> from fatalset.data import load_dataset
+        >>> from fatalset.likelihoods import Exponential
+        >>> from fatalset.models import MaskedSeriesModel
+        >>> system, records = load_dataset("usher_hodgson")
+        >>> model = MaskedSeriesModel(system, Exponential())
+        >>> fit = model.fit(records, random_seed=1, progressbar=False)
+        >>> ax = plot_prior_against_posterior(fit, "c1.rate")
     """
     marginals = _marginals(fit, random_seed)
     if parameter is None:

@@ -111,8 +111,6 @@ def plot_reliability(
         >>> fit = model.fit(records, random_seed=1, progressbar=False)
         >>> plot_reliability(fit, of="c1", ax=plot_reliability(fit)).get_ylabel()
         'Reliability'
-        >>> others = plot_hazard, plot_weibull, plot_cause_probabilities, plot_importance
-        >>> figures = [plot(fit).figure for plot in others]
     """
     with_records, ages = _shows_records(kaplan_meier, of, given), _ages(fit, times, of, given, 0.99)
     curves = fit.reliability(ages, of, **given)
@@ -140,7 +138,17 @@ def plot_hazard(
     ax: "Axes | None" = None,
     **given: Unpack[Given],
 ) -> "Axes":
-    """The hazard against age, with a band. The arguments are those of `plot_reliability`."""
+    """The hazard against age, with a band. The arguments are those of `plot_reliability`.
+
+    Example:
+        >>> from fatalset.data import load_dataset
+        >>> from fatalset.likelihoods import Exponential
+        >>> from fatalset.models import MaskedSeriesModel
+        >>> system, records = load_dataset("usher_hodgson")
+        >>> model = MaskedSeriesModel(system, Exponential())
+        >>> fit = model.fit(records, random_seed=1, progressbar=False)
+        >>> ax = plot_hazard(fit, of="c1")
+    """
     ages = _ages(fit, times, of, given, 0.99)
     curves = fit.hazard(ages[1:] if times is None else ages, of, **given)
     ax = axes(ax)
@@ -176,6 +184,15 @@ def plot_weibull(
 
     The axes are log t and log(-log R). Each failure is drawn at the middle of its Kaplan-Meier
     step. The arguments are those of `plot_reliability`.
+
+    Example:
+        >>> from fatalset.data import load_dataset
+        >>> from fatalset.likelihoods import Exponential
+        >>> from fatalset.models import MaskedSeriesModel
+        >>> system, records = load_dataset("usher_hodgson")
+        >>> model = MaskedSeriesModel(system, Exponential())
+        >>> fit = model.fit(records, random_seed=1, progressbar=False)
+        >>> ax = plot_weibull(fit)
     """
     from matplotlib import ticker
 
@@ -233,6 +250,15 @@ def plot_cause_probabilities(
         records: as for `Fit.cause_probabilities`.
         parameters: as for `Fit.cause_probabilities`.
         ax: where to draw; a new figure if omitted.
+
+    Example:
+        >>> from fatalset.data import load_dataset
+        >>> from fatalset.likelihoods import Exponential
+        >>> from fatalset.models import MaskedSeriesModel
+        >>> system, records = load_dataset("usher_hodgson")
+        >>> model = MaskedSeriesModel(system, Exponential())
+        >>> fit = model.fit(records, random_seed=1, progressbar=False)
+        >>> ax = plot_cause_probabilities(fit)
     """
     table = fit.cause_probabilities(records, parameters=parameters)
     chosen = fit.records if records is None else records
@@ -284,6 +310,15 @@ def plot_importance(
         probability: that of the intervals.
         ax: where to draw; a new figure if omitted.
         **given: as for `Fit.reliability`.
+
+    Example:
+        >>> from fatalset.data import load_dataset
+        >>> from fatalset.likelihoods import Exponential
+        >>> from fatalset.models import MaskedSeriesModel
+        >>> system, records = load_dataset("usher_hodgson")
+        >>> model = MaskedSeriesModel(system, Exponential())
+        >>> fit = model.fit(records, random_seed=1, progressbar=False)
+        >>> ax = plot_importance(fit, "birnbaum", time=0.2)
     """
     known_names(measure, _MEASURES, "measure")
     if measure == "barlow_proschan":
