@@ -57,7 +57,8 @@ def pointwise_log_likelihood(fit: Fit) -> xr.DataArray:
         >>> from fatalset.models import MaskedSeriesModel
         >>> system, records = load_dataset("usher_hodgson")
         >>> model = MaskedSeriesModel(system, Exponential())
-        >>> pointwise_log_likelihood(model.fit(records, progressbar=False)).shape
+        >>> fit = model.fit(records, random_seed=1, progressbar=False)
+        >>> pointwise_log_likelihood(fit).shape
         (4, 1000, 30)
     """
     records = checked_fit(fit).records
@@ -80,7 +81,8 @@ def to_arviz(fit: Fit) -> Any:
         >>> from fatalset.models import MaskedSeriesModel
         >>> system, records = load_dataset("usher_hodgson")
         >>> model = MaskedSeriesModel(system, Exponential())
-        >>> to_arviz(model.fit(records, progressbar=False)).log_likelihood["records"].dims
+        >>> fit = model.fit(records, random_seed=1, progressbar=False)
+        >>> to_arviz(fit).log_likelihood["records"].dims
         ('chain', 'draw', 'system')
     """
     count = checked_fit(fit).records.count
