@@ -7,9 +7,11 @@ import numpy as np
 from measure import best_seconds, gradient_of
 from pytensor.graph import ancestors
 
-from fatalset.likelihoods import Exponential
+from fatalset.likelihoods import Exponential, Weibull
+from fatalset.likelihoods.families import BUILT_IN
 from fatalset.likelihoods.kernels import layout
 from fatalset.likelihoods.ops import RowLogLikelihood
+from fatalset.models import AutopsyModel
 
 ROWS = 10_000
 
@@ -50,6 +52,15 @@ def main():
     sets = (series.simulate(size, random_seed=0, parameters=rates) for size in (1_000, 200_000))
     small, large = best_seconds(*(gradient_of(series.build(records)) for records in sets))
     print(f"exponential series, 200,000 rows against 1,000: {large / small:.2f} times the cost")
+
+    columns = {"load": np.random.default_rng(0).normal(size=ROWS)}
+    bridge = AutopsyModel(cases.BRIDGE, Weibull(1.5, 10))
+    records = bridge.simulate(ROWS, random_seed=0, columns=columns)
+    others = {f.__name__: AutopsyModel(cases.BRIDGE, f()) for f in BUILT_IN.values()}
+    others["Weibull with a covariate"] = AutopsyModel(cases.BRIDGE, covariates="load")
+    times = best_seconds(*(gradient_of(model.build(records)) for model in others.values()))
+    for name, time in zip(others, times, strict=True):
+        print(f"bridge autopsy, {name}: {time * 1e3:.2f} ms")
 
 
 if __name__ == "__main__":

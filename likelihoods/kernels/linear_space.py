@@ -28,6 +28,7 @@ from .layout import (
 from .log_space import NARROW, curve_at
 from .simd import (
     LANES,
+    Lanes,
     Pointer,
     add_to,
     at,
@@ -69,13 +70,46 @@ def _power_law_forward(context: Context, block: Block, step: Pointer, out: Point
             store(context.result, i, load(context.result, i) - cumulative)
 
 
+@inlined
+def _guarded_log(x: Lanes) -> Lanes:
+    x = if_less(x, 1 / _LOWEST, x, math.nan)
+    return if_less(_LOWEST, x, log(x), math.nan)
+
+
+@compiled
+def _power_law_curves(
+    context: Context, block: Block, step: Pointer, out: Pointer, weibull: bool
+) -> None:
+    """`hazards.curve` over lanes, for a Weibull or exponential with parameters by row."""
+    lanes, log_t = block.lanes, at(block.columns, step[layout.TIME] * block.stride)
+    for i in range(lanes):
+        _, first, second = parameter_places(context, block, step, min(i, block.terms - 1))
+        out[i], out[lanes + i] = context.theta[first], context.theta[second]
+    for i in range(0, lanes, LANES):
+        age = load(log_t, i)
+        if weibull:
+            shape, scale = load(out, i), load(out, lanes + i)
+            age = age - _guarded_log(scale)
+            z, by_scale = shape * age, (0.0 - shape) / scale
+            curves = z, _guarded_log(shape) + z, age, by_scale, age + 1.0 / shape, by_scale
+        else:
+            z, by_rate = age + _guarded_log(load(out, i)), 1.0 / load(out, i)
+            curves = z, z, by_rate, spread(0.0), by_rate, spread(0.0)
+        for k in range(6):
+            store(out, k * lanes + i, curves[k])
+
+
 @compiled
 def _curve_forward(context: Context, block: Block, step: Pointer, out: Pointer) -> None:
     lanes, mask = block.lanes, at(block.columns, step[layout.MASK] * block.stride)
-    for i in range(block.terms):
-        values = curve_at(context, block, step, i)
-        for k in range(6):
-            out[k * lanes + i] = values[k]
+    family = context.causes[step[layout.CAUSE] * layout.CAUSE_SIZE + layout.FAMILY]
+    if family <= WEIBULL:
+        _power_law_curves(context, block, step, out, family == WEIBULL)
+    else:
+        for i in range(block.terms):
+            values = curve_at(context, block, step, i)
+            for k in range(6):
+                out[k * lanes + i] = values[k]
     for i in range(block.terms, lanes):
         out[i] = out[lanes + i] = 0.0
     for i in range(0, lanes, LANES):
@@ -120,8 +154,7 @@ def forward(context: Context, block: Block) -> None:
                 store(out, i, load(a, i) + load(b, i))
         else:
             for i in range(0, lanes, LANES):
-                factor = if_less(load(a, i), 1 / _LOWEST, load(a, i), math.nan)
-                add_to(result, i, if_less(_LOWEST, factor, log(factor), math.nan))
+                add_to(result, i, _guarded_log(load(a, i)))
 
 
 @inlined

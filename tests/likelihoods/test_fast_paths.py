@@ -14,7 +14,7 @@ from fatalset.likelihoods.graphs import row_graph
 from fatalset.likelihoods.kernels import layout, library
 from fatalset.likelihoods.numeric import log_likelihood_draws
 from fatalset.likelihoods.ops import RowLogLikelihood, RowPullback, TotalLogLikelihood
-from fatalset.models import AutopsyModel, MaskedSeriesModel
+from fatalset.models import AutopsyModel, MaskedSeriesModel, ShockModel
 from fatalset.systems import System
 
 
@@ -50,6 +50,27 @@ def test_linear_space_agrees_with_log_space(seed, unit):
     slopes = library.run(layout.PULLBACK, *plan, np.ones(len(records)), fast=False)[2]
     assert total == pytest.approx(slow.sum(), rel=1e-11)
     assert gradient == pytest.approx(slopes, rel=1e-8, abs=1e-9)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e-3, 1, 1e200])
+@pytest.mark.parametrize("seed", range(4))
+def test_parameters_by_row_agree_with_log_space(seed, unit):
+    rng, system = np.random.default_rng(seed), System("a & (b | c)", {"s": ["b", "c"]})
+    truth = ShockModel(system, Weibull(1.5, unit), ["b"])
+    records = truth.simulate(300, unit, rng, entry=0.1 * unit * (seed % 2))
+    shapes, scales = rng.lognormal(0.3, 0.8, (2, 300)), unit * rng.lognormal(0, 1.5, (3, 300))
+    lifetimes = {
+        "a": Weibull(shapes[0], scales[0]),
+        "b": Weibull(2, scales[1]),
+        "c": Weibull(shapes[1], unit),
+        "s": Exponential(1 / scales[2]),
+    }
+    plan, weights = _inputs(records, lifetimes), rng.normal(size=300)
+    slow = library.run(layout.BY_ROW, *plan, fast=False)[1]
+    assert np.isfinite(slow).all()
+    assert library.run(layout.BY_ROW, *plan)[1] == pytest.approx(slow, rel=1e-11, abs=1e-11)
+    found, slopes = (library.run(layout.PULLBACK, *plan, weights, fast=f)[2] for f in (True, False))
+    assert found * plan[2] == pytest.approx(slopes * plan[2], rel=1e-8, abs=1e-9)
 
 
 def test_exponential_series_keeps_only_sufficient_statistics():
